@@ -1,0 +1,1 @@
+"""Units connected, and the machinery that solves them."""

@@ -1,0 +1,1 @@
+"""Files in and out: units, case files, data tables, reports and plots."""

@@ -1,0 +1,1 @@
+"""What one unit does: rate laws, effectiveness factors, beds and other reactors."""
