@@ -1,0 +1,101 @@
+"""Read the files that users hand over, in whatever encoding, and write results without leaving half a file."""
+
+import codecs
+import os
+import stat
+from pathlib import Path
+
+from synloop.errors import InputError
+
+__all__ = ["MAX_BYTES", "decode", "read_bytes", "read_text", "write_atomic"]
+
+MAX_BYTES = 20_000_000
+
+_MARKS = [  # UTF-32 first: its little-endian mark starts with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def read_bytes(path: str | os.PathLike[str], what: str, *, limit: int = MAX_BYTES) -> bytes:
+    """The content of an ordinary file. `what` names it in messages: "case file", "data table"."""
+    try:
+        mode = os.stat(path).st_mode
+        if not stat.S_ISREG(mode):
+            kind = "a folder" if stat.S_ISDIR(mode) else "a device or a pipe"
+            raise InputError(f"The {what} '{path}' is {kind}. Give the path of a file.")
+        with open(path, "rb") as file:
+            data = file.read(limit + 1)
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"The {what} '{path}' does not exist. Check the path.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"The {what} '{str(path)[:300]}' cannot be read: {_reason(error)}.") from None
+    if len(data) > limit:
+        raise InputError(f"The {what} '{path}' is larger than the limit of {limit / 1e6:g} MB. Is it the right file?")
+    return data
+
+
+def read_text(path: str | os.PathLike[str], what: str, *, limit: int = MAX_BYTES) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or a Western code page, with plain newlines."""
+    return decode(read_bytes(path, what, limit=limit), f"{what} '{path}'")
+
+
+def decode(data: bytes, label: str) -> str:
+    """The text that `data` holds, with plain newlines and no byte-order mark."""
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+        if "\x00" not in text:
+            return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"The {label} is not readable text. Save it as UTF-8.")
+
+
+def _encodings(data: bytes) -> list[str]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return [encoding]
+    head = data[:4000].rstrip(b"\x00")
+    if b"\x00" not in head:
+        # A degree sign before C or F tells the old Mac and DOS code pages from that of Windows.
+        signs = {b"\xa1": "mac-roman", b"\xf8": "cp850"}
+        legacy = [name for sign, name in signs.items() if sign + b"C" in data or sign + b"F" in data]
+        return ["utf-8", *legacy, "cp1252", "latin-1"]
+    # Without a mark, wide encodings show by where the zero bytes of Latin letters fall.
+    zero = tuple(2 * head[start::4].count(0) > len(head[start::4]) for start in range(4))
+    patterns: dict[tuple[int, ...], str] = {
+        (0, 1, 1, 1): "utf-32-le",
+        (1, 1, 1, 0): "utf-32-be",
+        (0, 1, 0, 1): "utf-16-le",
+        (1, 0, 1, 0): "utf-16-be",
+    }
+    return [patterns[zero]] if zero in patterns else []
+
+
+def write_atomic(path: str | os.PathLike[str], data: str | bytes) -> None:
+    """Write a file so that it holds either all of `data` or what it held before. Text is written as UTF-8."""
+    target = Path(path)
+    temporary = target.parent / f".synloop-{os.urandom(6).hex()}.tmp"
+    try:
+        try:
+            with open(temporary, "xb") as file:
+                file.write(data.encode("utf-8", "replace") if isinstance(data, str) else data)
+                file.flush()
+                os.fsync(file.fileno())
+            os.replace(temporary, target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"Cannot write '{target}': {_reason(error)}. Choose another place, or free this one."
+        ) from None
+
+
+def _reason(error: Exception) -> str:
+    return str(getattr(error, "strerror", None) or error).lower()

@@ -1,0 +1,164 @@
+"""Quantities in and out: users' text to SI, and SI to the units that engineers read."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from functools import lru_cache
+from numbers import Real
+from typing import Any
+
+from synloop.errors import InputError
+from synloop.io.unittext import BASE_UNITS, Unit, UnitError, dimension_of, parse_unit
+
+__all__ = ["converter", "display", "matching_unit", "quoted", "to_si", "unit_label"]
+
+MAX_LENGTH = 120
+_NUMBER = re.compile(r"\s*([-+]?(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(.*)", re.DOTALL)
+_EXAMPLES = {
+    "K": "K or degC",
+    "Pa": "bar, atm or Pa",
+    "kg/s": "kg/s or t/h",
+    "mol/s": "kmol/h or Nm3/h",
+    "": "% or none",
+}
+
+
+def to_si(value: object, unit: str, field: str, *, plain_is_si: bool = False, difference: bool = False) -> float:
+    """`value`, which is text such as "400 degC", a pint Quantity or a number, in the SI unit `unit`.
+
+    A plain number is refused for a field with a dimension unless `plain_is_si`. With `difference`, the zero of a scale
+    is left out: 2 degC is 2 K and 1 barg is 1 bar.
+    """
+    number, given = _split(value, field, difference)
+    if given is None:
+        if unit and not plain_is_si:
+            raise _needs_unit(number, (unit,), field)
+        return number
+    wanted = parse_unit(unit)
+    if given.dimension != wanted.dimension:
+        raise _wrong_kind(value, (unit,), field)
+    return _finite((number * given.scale + (0.0 if difference else given.offset)) / wanted.scale, value, field)
+
+
+def matching_unit(value: object, units: Sequence[str], field: str) -> str:
+    """Which of several SI units `value` can be expressed in: is "5 t/h" a mass flow or a molar flow?"""
+    number, given = _split(value, field, False)
+    for unit in units:
+        if unit == "" if given is None else given.dimension == parse_unit(unit).dimension:
+            return unit
+    raise _needs_unit(number, units, field) if given is None else _wrong_kind(value, units, field)
+
+
+def converter(unit_text: str, si_unit: str, field: str) -> Callable[[float], float]:
+    """The function that takes numbers, or arrays of them, from the unit `unit_text` to `si_unit`."""
+    given, wanted = _parse(unit_text, unit_text, field), parse_unit(si_unit)
+    if given.dimension != wanted.dimension:
+        raise _wrong_kind(unit_text, (si_unit,), field)
+    return lambda number: (number * given.scale + given.offset) / wanted.scale
+
+
+def quoted(value: object) -> str:
+    """A user's value as it should stand in a message: in quotes if it is text, and never long."""
+    if isinstance(value, int) and value.bit_length() > 200:
+        return "a huge integer"
+    text = value if isinstance(value, str) else str(value)
+    text = text if len(text) <= 60 else text[:57] + "..."
+    return repr(str(text)) if isinstance(value, str) else text
+
+
+def _split(value: Any, field: str, difference: bool) -> tuple[float, Unit | None]:
+    """The number in `value` and its unit, if it has one."""
+    if isinstance(value, str):
+        if len(value) > MAX_LENGTH:
+            raise InputError(f"{field}: {quoted(value)} is too long; a quantity has at most {MAX_LENGTH} characters.")
+        match = _NUMBER.fullmatch(value.replace("−", "-"))
+        if match is None:
+            raise InputError(f"{field}: {quoted(value)} does not start with a number. Write it like '400 degC' or 0.5.")
+        number, rest = _finite(float(match[1]), value, field), match[2]
+        if rest[:1] == ",":
+            raise InputError(f"{field}: {quoted(value)} has a comma. Use a decimal point and no thousands separator.")
+        return number, _parse(rest, value, field) if rest else None
+    if isinstance(value, (float, int, Real, Decimal)) and not isinstance(value, bool):
+        return _finite(value, value, field), None
+    if hasattr(value, "dimensionality") and isinstance(getattr(value, "magnitude", None), Real):
+        return _split_quantity(value, field, difference)
+    raise InputError(f"{field}: {quoted(value)} is not a quantity. Give a number, or text like '400 degC'.")
+
+
+def _split_quantity(quantity: Any, field: str, difference: bool) -> tuple[float, Unit]:
+    """A pint Quantity is converted by its own registry, which may hold units of its user's making."""
+    try:
+        dimension = dimension_of(quantity)
+        si = " * ".join(
+            f"{base} ** {power}" for base, power in zip(BASE_UNITS.values(), dimension, strict=True) if power
+        )
+        zero = type(quantity)(0.0, quantity.units).m_as(si) if difference else 0.0
+        number = quantity.m_as(si) - zero
+    except (UnitError, ArithmeticError, TypeError) as error:
+        raise InputError(f"{field}: cannot use {quoted(quantity)}: {error}.") from None
+    return _finite(number, quantity, field), Unit(1.0, dimension)
+
+
+def _parse(text: str, value: object, field: str) -> Unit:
+    try:
+        return parse_unit(text)
+    except UnitError as error:
+        raise InputError(
+            f"{field}: cannot read the unit of {quoted(value)}: {error}. Write units like K, bar, kg/s or W/m^2/K."
+        ) from None
+
+
+def _finite(number: Any, value: object, field: str) -> float:
+    try:
+        if math.isfinite(number):
+            return float(number)
+    except (OverflowError, ValueError):
+        pass
+    raise InputError(f"{field}: {quoted(value)} is not a finite number. Give an ordinary one.")
+
+
+def _needs_unit(number: float, units: Sequence[str], field: str) -> InputError:
+    examples = ", ".join(_EXAMPLES.get(unit, unit) for unit in units)
+    return InputError(f'{field}: {number:g} has no unit. Write it with one ({examples}), like "{number:g} {units[0]}".')
+
+
+def _wrong_kind(value: object, units: Sequence[str], field: str) -> InputError:
+    examples = ", ".join(_EXAMPLES.get(unit, unit) for unit in units)
+    return InputError(f"{field}: {quoted(value)} has the wrong kind of unit. Use one like {examples}.")
+
+
+_FRACTION = r"(^|\.)(x|y|z|composition|quench|\w*(conversion|fraction|share))(\.|$)"
+_DISPLAY = [  # SI unit, pattern of the name, unit for people; the first that fits is taken
+    ("", _FRACTION, "%"),
+    ("Pa", "", "bar"),
+    ("W", "", "kW"),
+    ("J/mol", "", "kJ/mol"),
+    ("J/kg", "", "kJ/kg"),
+    ("m^3/mol", "", "L/mol"),
+    ("m", "particle|pellet|film", "mm"),
+    ("1/s", "space_velocity", "1/h"),
+]
+
+
+def display(name: str, si_value: Any, si_unit: str) -> tuple[Any, str]:
+    """A value, or an array of them, in the unit that engineers expect for `name`, and that unit's label.
+
+    The unit depends only on the name and the SI unit, and has no offset, so it suits differences and errors too.
+    """
+    scale, label = _display_unit(name, si_unit)
+    return (si_value if scale == 1 else si_value / scale), label
+
+
+@lru_cache(maxsize=4096)
+def _display_unit(name: str, si_unit: str) -> tuple[float, str]:
+    for unit, pattern, shown in _DISPLAY:
+        if unit == si_unit and re.search(pattern, name):
+            return parse_unit(shown).scale, shown
+    return 1.0, unit_label(si_unit)
+
+
+def unit_label(unit: str) -> str:
+    """A unit as it is printed: "W/m^2/K" becomes "W/(m² K)"."""
+    top, *below = unit.replace("^2", "²").replace("^3", "³").replace("*", " ").split("/")
+    return f"{top}/({' '.join(below)})" if len(below) > 1 else "/".join([top, *below])
