@@ -1,0 +1,20 @@
+"""What a fluid is: components, equations of state, phase equilibrium and the IDAES property package."""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "Component": "components",
+    "component": "components",
+    "Fluid": "fluid",
+    "State": "state",
+    "GasParameterBlock": "gas",
+}
+
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -1,0 +1,118 @@
+"""Pure-component constants from the `chemicals` databanks."""
+
+import math
+import tomllib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from synloop.constants import T_STANDARD, R
+
+__all__ = ["identify", "look_up", "read_constants"]
+
+_ELEMENT_GASES = {"H": "1333-74-0", "N": "7727-37-9", "O": "7782-44-7", "F": "7782-41-4", "Cl": "7782-50-5"}
+_FIT_RANGE = (200.0, 1000.0)
+
+
+@cache
+def _common_gases() -> dict[str, dict[str, Any]]:
+    """`read_constants` of the loop gases, stored because opening the databanks takes a second."""
+    return tomllib.loads(Path(__file__).with_name("common_gases.toml").read_text(encoding="utf-8"))
+
+
+@cache
+def identify(name: str) -> str | None:
+    """The CAS number for a name, formula or CAS number; None if it is unknown."""
+    for cas, entry in _common_gases().items():
+        if name.lower() in (cas, *entry["names"]):
+            return cas
+    from chemicals.identifiers import CAS_from_any
+
+    try:
+        return CAS_from_any(name)
+    except (ValueError, LookupError):
+        return None
+
+
+@cache
+def look_up(cas: str) -> dict[str, Any]:
+    """The known constants of a compound, by the field names of `Component`."""
+    stored = _common_gases().get(cas)
+    return stored["constants"] if stored else read_constants(cas)
+
+
+def read_constants(cas: str) -> dict[str, Any]:
+    """Query the databanks. A constant that they lack is left out."""
+    import chemicals
+    from chemicals.lennard_jones import LJ_data_Poling
+
+    compound = chemicals.search_chemical(cas)
+    elements = chemicals.simple_formula_parser(compound.formula)
+    enthalpy = _preferred(chemicals.Hfg, cas, "CRC")
+    constants = {
+        "elements": elements,
+        "molar_mass": chemicals.molecular_weight(elements) / 1000,
+        "critical_temperature": chemicals.Tc(cas),
+        "critical_pressure": chemicals.Pc(cas),
+        "critical_volume": chemicals.Vc(cas),
+        "acentric_factor": chemicals.omega(cas),
+        "formation_enthalpy": enthalpy,
+        "formation_gibbs_energy": _formation_gibbs_energy(cas, elements, enthalpy),
+        "dipole_moment": chemicals.dipole_moment(cas),
+    }
+    constants["heat_capacity"], constants["heat_capacity_range"] = _heat_capacity(cas, elements)
+    if cas in LJ_data_Poling.index:
+        constants["lennard_jones_diameter"] = float(LJ_data_Poling.at[cas, "molecular_diameter"]) * 1e-10
+        constants["lennard_jones_energy"] = float(LJ_data_Poling.at[cas, "Stockmayer"])
+    return {field: value for field, value in constants.items() if value is not None}
+
+
+def _preferred(constant: Callable[..., float | None], cas: str, source: str) -> float | None:
+    value = constant(cas, method=source)
+    return constant(cas) if value is None else value
+
+
+def _formation_gibbs_energy(cas: str, elements: dict[str, float], enthalpy: float | None) -> float | None:
+    """dGf = dHf - T (S - sum of the elements' S), with absolute entropies at 298.15 K and 1 bar."""
+    from chemicals import S0g, periodic_table
+
+    entropy = _preferred(S0g, cas, "JANAF")
+    if enthalpy is None or entropy is None:
+        return None
+    for symbol, count in elements.items():
+        element = periodic_table[symbol]
+        if symbol in _ELEMENT_GASES or element.group == 18:
+            reference = _preferred(S0g, _ELEMENT_GASES.get(symbol, element.CAS), "JANAF")
+        else:
+            reference = element.S0
+        if reference is None:
+            return None
+        entropy -= count * reference / (2 if symbol in (*_ELEMENT_GASES, "Br", "I") else 1)
+    return enthalpy - T_STANDARD * entropy
+
+
+def _heat_capacity(cas: str, elements: dict[str, float]) -> tuple[list[float], list[float]]:
+    """Poling's polynomial; failing that, a quartic through the TRC correlation or Lastovka & Shaw's estimate."""
+    from chemicals import heat_capacity as tables
+    from chemicals import molecular_weight, similarity_variable
+
+    if cas in tables.Cp_data_Poling.index:
+        row = tables.Cp_data_Poling.loc[cas]
+        if not math.isnan(row["a0"]):
+            limits = [1.0, 6000.0] if math.isnan(row["Tmin"]) else [float(row["Tmin"]), float(row["Tmax"])]
+            return np.trim_zeros([R * float(row[f"a{k}"]) for k in range(5)], "b"), limits
+    low, high = _FIT_RANGE
+    if cas in tables.TRC_gas_data.index:
+        row = tables.TRC_gas_data.loc[cas]
+        low, high = max(low, float(row["Tmin"])), min(high, float(row["Tmax"]))
+        grid = np.linspace(low, high, 41)
+        values = [tables.TRCCp(t, *(row[f"a{k}"] for k in range(8))) for t in grid]
+    elif "C" in elements and "H" in elements:
+        mass, grid = molecular_weight(elements), np.linspace(low, high, 41)
+        values = [tables.Lastovka_Shaw(t, similarity_variable(elements, mass), MW=mass) for t in grid]
+    else:
+        return [], [low, high]
+    return np.polynomial.Polynomial.fit(grid, values, 4).convert().coef.tolist(), [low, high]

@@ -1,0 +1,226 @@
+"""A set of components under one equation of state."""
+
+import copy
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
+
+from synloop.algebra import Scalar
+from synloop.errors import InputError, SolveError, suggestion
+from synloop.properties.components import Component, component
+from synloop.properties.cubic import FAMILIES, PureModel, RedlichKwong, Soave, is_number, peneloux_shift
+from synloop.properties.databank import identify
+from synloop.properties.interactions import KINDS, Pair, library_pair
+from synloop.properties.mixing import Isotherm, Mixture
+from synloop.properties.state import CubicState, State
+
+__all__ = ["EQUATIONS_OF_STATE", "Fluid", "State"]
+
+EQUATIONS_OF_STATE = (*FAMILIES, "ideal")
+MAX_COMPONENTS = 200
+_PHASES = ("vapor", "liquid", "stable")
+
+
+class Fluid:
+    """Components, an equation of state and pair parameters. It is never changed once made.
+
+    Pairs are keyed like "H2/NH3", in either order; Cij(T) = cij + cij_slope (T - 300 K). Any value given for a pair
+    replaces that pair's whole library entry.
+    """
+
+    def __init__(
+        self,
+        components: Sequence[Component | str],
+        eos: str = "PR",
+        *,
+        interactions: str = "library",
+        cij: Mapping[str, Scalar] | None = None,
+        cij_slope: Mapping[str, Scalar] | None = None,
+        dij: Mapping[str, Scalar] | None = None,
+        volume_shift: bool = False,
+    ) -> None:
+        for field, value, choices in (
+            ("eos", eos, EQUATIONS_OF_STATE),
+            ("interactions", interactions, ("library", "none")),
+        ):
+            if value not in choices:
+                raise InputError(f"{field} is {value!r}. {suggestion(str(value), choices)}")
+        self.eos, self.is_ideal, self.volume_shift = eos, eos == "ideal", volume_shift
+        self.components = _distinct(components)
+        self.names = tuple(self.components)
+        self._pures = {} if self.is_ideal else {name: _pure_model(eos, c) for name, c in self.components.items()}
+        self._shifts = {
+            name: peneloux_shift(FAMILIES[eos], c) if c.volume_shift is None else c.volume_shift
+            for name, c in self.components.items()
+            if volume_shift and not self.is_ideal
+        }
+        self._isotherm: Isotherm | None = None
+        self._pairs: dict[tuple[str, str], Pair] = {}
+        self._labels: dict[tuple[str, tuple[str, str]], str] = {}
+        for kind, values in zip(KINDS, (cij, cij_slope, dij), strict=True):
+            for label, number in (values or {}).items():
+                names = self._pair_names(f"{kind}.{label}")
+                if (kind, names) in self._labels:
+                    raise InputError(f"{kind}.{label} is given twice; the order of a pair does not matter.")
+                self._set(kind, label, number)
+                self._labels[kind, names] = label
+        if interactions == "library":
+            for i, j in combinations(self.names, 2):
+                pair = library_pair(eos, f"{i}/{j}", {self.components[i].cas, self.components[j].cas})
+                if pair is not None:
+                    self._pairs.setdefault((i, j), pair)
+
+    def __repr__(self) -> str:
+        return f"Fluid({list(self.names)}, {self.eos!r})"
+
+    def find(self, cas: str) -> str | None:
+        """The name under which this fluid holds a compound, if it does."""
+        return next((name for name, pure in self.components.items() if pure.cas == cas), None)
+
+    @property
+    def parameters(self) -> dict[str, Scalar]:
+        """The pair parameters in force, keyed like "cij.H2/NH3"."""
+        return {
+            f"{kind}.{self._labels.get((kind, names), pair.label)}": value
+            for names, pair in self._pairs.items()
+            for kind, value in pair.values.items()
+        }
+
+    def with_parameters(self, values: Mapping[str, Scalar]) -> "Fluid":
+        """A copy with these pair parameters changed or added and the others kept. They may be Pyomo variables."""
+        changed = copy.copy(self)
+        changed._pairs, changed._isotherm = dict(self._pairs), None
+        for key, value in values.items():
+            kind, _, label = key.partition(".")
+            if kind not in KINDS:
+                raise InputError(f"'{key}' is not a pair parameter like 'cij.H2/NH3'. {suggestion(kind, KINDS)}")
+            changed._set(kind, label, value)
+        return changed
+
+    @property
+    def missing_pairs(self) -> list[str]:
+        """The pairs that have no parameter, so that Cij = Dij = 0."""
+        pairs = () if self.is_ideal else combinations(self.names, 2)
+        return [f"{i}/{j}" for i, j in pairs if (i, j) not in self._pairs]
+
+    def warnings(self, t_min: float, t_max: float) -> list[str]:
+        """The correlations that a calculation between these temperatures uses outside their ranges."""
+
+        def outside(limits: tuple[float, float] | None) -> str:
+            if limits is None or (limits[0] - 0.5 <= t_min and t_max <= limits[1] + 0.5):
+                return ""
+            return f"{limits[0]:.0f} to {limits[1]:.0f} K"
+
+        used = f"{t_min:.0f} K" if round(t_min) == round(t_max) else f"{t_min:.0f} to {t_max:.0f} K"
+        messages = []
+        if cp := [f"{n} ({span})" for n, c in self.components.items() if (span := outside(c.heat_capacity_range))]:
+            messages.append(f"The ideal-gas heat capacity is extrapolated, at {used}, for {', '.join(cp)}.")
+        if pairs := [f"{p.label} ({span})" for p in self._pairs.values() if (span := outside(p.fitted_range))]:
+            messages.append(
+                f"Library interaction parameters are used outside their fitted range, at {used}, "
+                f"and level off there: {', '.join(pairs)}."
+            )
+        return messages
+
+    def state(
+        self, T: Scalar, P: Scalar, y: Mapping[str, Scalar], Z: Scalar | None = None, phase: str = "vapor"
+    ) -> State:
+        """One phase at T (K), P (Pa) and mole fractions y; a component left out of y is absent.
+
+        On numbers Z is found: the "vapor" (largest), "liquid" (smallest) or "stable" root. On Pyomo expressions, pass
+        a variable as Z and impose `state.cubic == 0`; an ideal gas needs neither.
+        """
+        if phase not in _PHASES:
+            raise InputError(f"phase is {phase!r}. {suggestion(str(phase), _PHASES)}")
+        for field, value in (("temperature", T), ("pressure", P)):
+            if isinstance(value, (float, int)) and not 0 < value < math.inf:
+                raise InputError(f"The {field} is {value}; give a positive number in SI units.")
+        if y.keys() != self.components.keys():
+            for name in y:
+                if name not in self.components:
+                    raise InputError(f"'{name}' is not a component of this fluid. {suggestion(name, self.names)}")
+        fractions = {name: y.get(name, 0.0) for name in self.names}
+        if self.is_ideal:
+            state = State(self.components, T, P, fractions)
+            state.compressibility = 1.0 if Z is None else Z
+            return state
+        mixture = Mixture(self._isotherm_at(T), fractions)
+        return CubicState(self.components, FAMILIES[self.eos], mixture, self._shifts, P, Z, phase)
+
+    def temperature_at(
+        self,
+        P: float,
+        y: Mapping[str, float],
+        *,
+        enthalpy: float | None = None,
+        entropy: float | None = None,
+        guess: float = 500.0,
+    ) -> float:
+        """The temperature at which the gas has this molar enthalpy or entropy: Newton's method, kept in a bracket."""
+        if (enthalpy is None) == (entropy is None):
+            raise InputError("Give exactly one of enthalpy and entropy.")
+        low, high, temperature = 1.0, 6000.0, float(guess)
+        for _ in range(100):
+            state = self.state(temperature, P, y)
+            if state.cp <= 0:  # beyond the reach of the heat-capacity polynomials
+                step = -math.inf
+            elif entropy is None:
+                step = (enthalpy - state.enthalpy) / state.cp
+            else:
+                step = (entropy - state.entropy) * temperature / state.cp
+            if abs(step) < 1e-10 * temperature:
+                return temperature + step
+            low, high = (temperature, high) if step > 0 else (low, temperature)
+            temperature += max(-0.4 * temperature, min(0.4 * temperature, step))
+            if not low < temperature < high:
+                temperature = (low + high) / 2
+        target = f"an enthalpy of {enthalpy:.6g} J/mol" if entropy is None else f"an entropy of {entropy:.6g} J/(mol K)"
+        raise SolveError(f"No gas at {P:.6g} Pa has {target}: it would condense, or is too hot for its heat capacities.")
+
+    def _isotherm_at(self, temperature: Scalar) -> Isotherm:
+        """A flash asks for many states at one temperature, so the last numeric isotherm is kept."""
+        if not isinstance(temperature, (float, int)):
+            return Isotherm(self._pures, self._pairs, temperature)
+        isotherm = self._isotherm
+        if isotherm is None or isotherm.temperature != temperature:
+            isotherm = self._isotherm = Isotherm(self._pures, self._pairs, temperature)
+        return isotherm
+
+    def _pair_names(self, key: str) -> tuple[str, str]:
+        """The two components of a key like "cij.H2/NH3", in this fluid's order."""
+        found = []
+        for part in map(str.strip, key.partition(".")[2].split("/")):
+            name = part if part in self.components else self.find(identify(part) or "") if part else None
+            if name is None:
+                raise InputError(f"{key}: '{part}' is not a component of this fluid. {suggestion(part, self.names)}")
+            found.append(name)
+        if len(found) != 2 or found[0] == found[1]:
+            raise InputError(f"{key}: name two different components, like 'H2/NH3'.")
+        first, second = sorted(found, key=self.names.index)
+        return first, second
+
+    def _set(self, kind: str, label: str, value: Scalar) -> None:
+        names = self._pair_names(f"{kind}.{label}")
+        if not (math.isfinite(value) if is_number(value) else hasattr(value, "is_expression_type")):
+            raise InputError(f"{kind}.{label} is {value!r}; give a finite number.")
+        pair = self._pairs.get(names, Pair(label, {}))
+        self._pairs[names] = replace(pair, values={**pair.values, kind: value})
+
+
+def _distinct(components: Sequence[Component | str]) -> dict[str, Component]:
+    if isinstance(components, str) or not 0 < len(components) <= MAX_COMPONENTS:
+        raise InputError(f"components must be a list of 1 to {MAX_COMPONENTS} names, like ['H2', 'N2'].")
+    found: dict[str, Component] = {}
+    for item in components:
+        pure = item if isinstance(item, Component) else component(item)
+        for other in found.values():
+            if other.name == pure.name or (pure.cas and other.cas == pure.cas and replace(other, name=pure.name) == pure):
+                raise InputError(f"Components '{other.name}' and '{pure.name}' are the same; list it once.")
+        found[pure.name] = pure
+    return found
+
+
+def _pure_model(eos: str, compound: Component) -> PureModel:
+    family = FAMILIES[eos]
+    return (Soave if family.soave_slope else RedlichKwong)(family, compound)

@@ -1,0 +1,62 @@
+"""Binary interaction parameters: the user's, and the shipped library."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from synloop.algebra import Scalar
+
+__all__ = ["KINDS", "Pair", "levelled_offset", "library", "library_pair"]
+
+KINDS = ("cij", "cij_slope", "dij")
+T_REFERENCE = 300.0
+_PLATEAU = 1.3
+"""The levelled temperature tends to this many half-ranges from the middle of the fitted range."""
+
+
+@dataclass(frozen=True)
+class Pair:
+    """a_ij = (1 - Cij) sqrt(a_i a_j) with Cij = cij + cij_slope (T - 300 K), and b_ij = (1 - dij)(b_i + b_j)/2."""
+
+    label: str
+    values: Mapping[str, Scalar]
+    """Those of `KINDS` that are in force."""
+    fitted_range: tuple[float, float] | None = None
+    """Of a library entry, K; outside it Cij(T) levels off."""
+
+
+def levelled_offset(temperature: Scalar, fitted_range: tuple[float, float] | None) -> tuple[Scalar, Scalar, Scalar]:
+    """T - 300 K, levelled off outside a fitted range, with its scaled derivatives of order 1 and 2.
+
+    T is replaced by Tm + w u (1 + u^8)^(-1/8), where u = (T - Tm)/w and Tm is the middle of the range.
+    """
+    if fitted_range is None:
+        return temperature - T_REFERENCE, temperature, 0.0
+    low, high = fitted_range
+    middle, width = (low + high) / 2, _PLATEAU * (high - low) / 2
+    distance = temperature - middle
+    seventh = distance**7 / width**8
+    base = 1 + seventh * distance
+    damping = base**-0.125
+    stretch = temperature / base
+    first = damping * stretch
+    return (middle - T_REFERENCE) + distance * damping, first, -9 * seventh * stretch * first
+
+
+@cache
+def library() -> tuple[dict[str, Any], ...]:
+    """Every shipped entry: its `eos`, `cas` numbers, parameters, `source`, ranges and errors."""
+    files = sorted(Path(__file__).parent.glob("interactions_*.toml"))
+    return tuple(entry for file in files for entry in tomllib.loads(file.read_text(encoding="utf-8"))["pair"])
+
+
+def library_pair(eos: str, label: str, cas_numbers: set[str | None]) -> Pair | None:
+    """The library's parameters for two compounds under one equation of state, if it has any."""
+    for entry in library():
+        if entry["eos"] == eos and set(entry["cas"]) == cas_numbers:
+            low, high = entry["temperature_range"]
+            return Pair(label, {kind: entry[kind] for kind in KINDS if kind in entry}, (low, high))
+    return None
