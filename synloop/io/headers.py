@@ -1,0 +1,139 @@
+"""Which quantity a column header names, and in which unit."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
+from typing import NamedTuple
+
+from synloop.errors import InputError, suggestion
+from synloop.io.units import quoted
+from synloop.io.unittext import UnitError, parse_unit
+
+__all__ = ["IGNORE", "Heading", "Vocabulary", "unbracketed"]
+
+MAX_LENGTH = 200
+_CUTS = re.compile(r"[\[({/_,:;%°º\s]")
+
+
+class Heading(NamedTuple):
+    """What a header says. It fits more than one name only if they differ just in case, as CO and Co do."""
+
+    names: tuple[str, ...]
+    unit: str | None = None
+
+
+IGNORE = Heading(())
+
+
+def unbracketed(text: str) -> str:
+    """The inside of "[K]", "(K)" or "{K}"; any other text as it is."""
+    if text[:1] + text[-1:] in ("[]", "()", "{}") and not re.match(r".[^\[(]*[\])].", text):
+        return text[1:-1].strip()
+    return text
+
+
+def _key(text: str) -> str:
+    """A name without its punctuation. Square brackets stay, since x[1] often counts from 0 and x1 does not."""
+    return re.sub(r"[\s_.()#'\"-]", "", unicodedata.normalize("NFKC", text))
+
+
+def _splits(header: str) -> Iterator[tuple[str, str, bool]]:
+    """Each way to read a header as a name and a unit, longest name first, and whether the unit is in brackets."""
+    for cut in reversed([match.start() for match in _CUTS.finditer(header)]):
+        name, rest = header[:cut], re.sub(r"^([/_,:;\s]|in\s)+", "", header[cut:])
+        unit = unbracketed(rest)
+        if unit != rest and not (unit.isdigit() and not header[cut].isspace()):
+            yield name, unit, True
+        elif unit == rest and rest not in ("", "1"):
+            yield name, rest.replace("_", " "), False
+            if "_" in rest:
+                yield name, rest.replace("_", "/"), False  # flow_kg_h
+
+
+class Vocabulary:
+    """The names that a caller knows, their other spellings, and the user's own word on particular headers."""
+
+    def __init__(
+        self, units: Mapping[str, str | tuple[str, ...]], aliases: Mapping[str, str], columns: Mapping[str, str]
+    ) -> None:
+        self.units = {name: (unit,) if isinstance(unit, str) else tuple(unit) for name, unit in units.items()}
+        self.spellings = {alias: name for alias, name in aliases.items() if name in units} | {n: n for n in units}
+        self._exact: dict[str, set[str]] = defaultdict(set)
+        self._any_case: dict[str, set[str]] = defaultdict(set)
+        for spelling, name in self.spellings.items():
+            self._exact[_key(spelling)].add(name)
+            self._any_case[_key(spelling).casefold()].add(name)
+        self._columns = {str(header): self._target(str(header), target) for header, target in columns.items()}
+        self._read: dict[str, Heading | None] = {}
+
+    def heading(self, header: object) -> Heading | None:
+        """What a header means, IGNORE if the user says to ignore it, or None if it is not known."""
+        if not isinstance(header, str) or len(header) > MAX_LENGTH:
+            return None
+        if header not in self._read:
+            entry = self._entry(header)
+            self._read[header] = self._by_name(header) if entry is None else self._by_entry(header, entry)
+        return self._read[header]
+
+    def si_unit(self, name: str, unit: str) -> str | None:
+        """The SI unit of `name` that the text `unit` converts to, if there is one."""
+        try:
+            dimension = parse_unit(unit).dimension
+        except UnitError:
+            return None
+        return next((si for si in self.units[name] if parse_unit(si).dimension == dimension), None)
+
+    def nearest(self, header: str) -> str | None:
+        """The name that an unknown header may be a mistyping of."""
+        header = header[:MAX_LENGTH]
+        stem = _key(re.split(r"[\[(]| /", header)[0]).casefold()
+        close = get_close_matches(stem, self._any_case, n=1, cutoff=0.8)
+        if close:
+            return min(self._any_case[close[0]])
+        return next((names[0] for name, _, _ in _splits(header) if (names := self._names(name))), None)
+
+    def absent_entries(self, headers: list[str]) -> list[str]:
+        """The user's entries in `columns` that fit none of these headers."""
+        found = {self._entry(header) for header in headers if len(header) <= MAX_LENGTH}
+        return [entry for entry in self._columns if entry not in found]
+
+    def _names(self, text: str) -> tuple[str, ...]:
+        if text in self.spellings:
+            return (self.spellings[text],)
+        key = _key(text)
+        return tuple(sorted(self._exact.get(key) or self._any_case.get(key.casefold(), ())))
+
+    def _by_name(self, header: str) -> Heading | None:
+        if names := self._names(header):
+            return Heading(names)
+        for name, unit, bracketed in _splits(header):
+            names = self._names(name)
+            if names and (bracketed or self.si_unit(names[0], unit) is not None):
+                return Heading(names, unit or None)
+        return None
+
+    def _entry(self, header: str) -> str | None:
+        """The entry of `columns` for a header, which may leave out a bracketed unit."""
+        if header in self._columns or not self._columns:
+            return header if self._columns else None
+        keys = [_key(text).casefold() for text in (header, *(name for name, _, sure in _splits(header) if sure))]
+        return next((entry for key in keys for entry in self._columns if _key(entry).casefold() == key), None)
+
+    def _by_entry(self, header: str, entry: str) -> Heading:
+        heading = self._columns[entry]
+        if heading is IGNORE or heading.unit is not None:
+            return heading
+        splits = list(_splits(header))
+        fitting = [unit for _, unit, _ in splits if self.si_unit(heading.names[0], unit) is not None]
+        bracketed = [unit for _, unit, sure in splits if sure]
+        return Heading(heading.names, next(iter(fitting[-1:] + bracketed), None))
+
+    def _target(self, header: str, target: object) -> Heading:
+        text = str(target).strip()[:MAX_LENGTH]
+        heading = IGNORE if text.lower() == "ignore" else self._by_name(text)
+        if heading is None:
+            hint = suggestion(text.split("[")[0].strip(), [*self.spellings, "ignore"])
+            raise InputError(f"columns: {quoted(header)} is given as {quoted(text)}, which is not a known name. {hint}")
+        return heading
