@@ -135,9 +135,9 @@ def _paths(routes: list[_Route], gutters: list[float]) -> list[list[Point]]:
         level = routes[number].level
         sharing = [port[2:] for port in sorted(ports[box.node.id, side])]
         if side in ("top", "bottom"):
-            spacing = min(12, 0.5 * box.width / len(sharing))
+            spacing = min(12, (box.width - 26) / len(sharing))  # clear of the rounded corners
             x = box.x + spacing * (sharing.index((number, end)) - (len(sharing) - 1) / 2)
-            return [(x, box.y), (x, box.y + (-0.5 if side == "top" else 0.5) * box.height), (x, level)][end:]
+            return [(x, box.y + (-0.5 if side == "top" else 0.5) * box.height), (x, level)]
         wall = (box.x + (0.5 if side == "right" else -0.5) * box.width, box.y)
         if level == box.y:
             return [wall]
@@ -155,7 +155,9 @@ def _points(points: list[Point]) -> str:
 
 
 def _stream(path: list[Point]) -> str:
-    return f'<polyline points="{_points(path)}" fill="none" stroke="{INK}" stroke-width="1.4" marker-end="url(#arrow)"/>'
+    return (
+        f'<polyline points="{_points(path)}" fill="none" stroke="{INK}" stroke-width="1.4" marker-end="url(#arrow)"/>'
+    )
 
 
 def _stream_label(route: _Route, path: list[Point]) -> str:

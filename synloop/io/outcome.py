@@ -65,6 +65,18 @@ class Drawing:
     edges: list[Edge]
 
 
+class _Default:
+    """An attribute's default that only instances see, so that a dataclass does not take it for its field's default."""
+
+    def __init__(self, value: object) -> None:
+        self.value = value
+
+    def __get__(self, instance: object, owner: type) -> object:
+        if instance is None:
+            raise AttributeError("only instances have this attribute")
+        return self.value
+
+
 class Outcome:
     """Base class of results, fits, optima and sweeps. A subclass says what it holds; this class presents it.
 
@@ -72,16 +84,10 @@ class Outcome:
     overwritten) as attributes, dataclass fields or properties.
     """
 
-    if TYPE_CHECKING:
-        title: Any
-        warnings: Any
-        status: Any
-        sources: Any
-    else:
-        title = "Result"
-        warnings = ()
-        status = "converged"
-        sources = ()
+    title: Any = _Default("Result")
+    warnings: Any = _Default(())
+    status: Any = _Default("converged")
+    sources: Any = _Default(())
 
     def payload(self) -> dict[str, Any]:
         """The keys of the JSON object besides format, status and warnings, in SI units."""

@@ -3,6 +3,7 @@
 import base64
 import html
 import platform
+import re
 from collections.abc import Mapping, Sequence
 from importlib import metadata, resources
 
@@ -72,6 +73,7 @@ def _table(table: Table, heading: str, max_rows: int) -> str:
         return "<tr>" + "".join(f"<{tag}{k}>{_text(c)}</{tag}>" for k, c in zip(kinds, cells, strict=True)) + "</tr>"
 
     head = row("th", [column.header for column in columns])
+    head = re.sub(r"(?<=[._])(?=[^\W\d])", "<wbr>", head)  # a long dotted name may fold
     rows = "\n".join(row("td", cells) for cells in zip(*(column.cells for column in columns), strict=True))
     return (
         f"<{heading}>{_text(table.title)}</{heading}>"

@@ -14,9 +14,7 @@ __all__ = ["HEADER_ROWS", "Body", "find_header", "split_rows"]
 HEADER_ROWS = 200
 """The header is looked for among this many rows."""
 
-_SUMMARY = re.compile(
-    r"(grand )?(totals?|sum|mean|average|avg|median|min(imum)?|max(imum)?|st\.?d\.? ?(d?ev)?)[.:]?", re.I
-)
+_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|avg|median|st\.?d\.? ?(d?ev)?)[.:]?", re.I)
 
 
 @dataclass
@@ -62,7 +60,7 @@ def split_rows(sheet: Sheet, place: int, vocabulary: Vocabulary) -> Body:
                 body.skipped.append(row)  # it may have been meant as a label, like #3
         elif not _numbers(row, body.used) and len(_used(row, vocabulary)) >= max(2, len(body.used) // 2):
             raise InputError(f"{sheet.label}, row {row.number}: a second table starts here. Give each its own file.")
-        elif index >= end or _is_summary(row) or _is_remark(row, body):
+        elif body.rows if _is_summary(row) else index >= end or _is_remark(row, body):
             if not all(map(is_missing, row.cells)):
                 body.skipped.append(row)
         else:
@@ -91,7 +89,7 @@ def _first(row: Row) -> tuple[int, Cell]:
 def _is_comment(row: Row) -> bool:
     _, cell = _first(row)
     spreadsheet_error = isinstance(cell, str) and re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", cell)
-    return isinstance(cell, str) and cell.startswith(("#", "//", "% ", "!")) and not spreadsheet_error
+    return isinstance(cell, str) and cell.startswith(("#", "//", "% ", "!", "```")) and not spreadsheet_error
 
 
 def _is_summary(row: Row) -> bool:
@@ -121,7 +119,8 @@ def _is_footer(row: Row, body: Body) -> bool:
         return False
     numbers = _numbers(row, body.used)
     if position in body.used:
-        return (sentence and numbers <= 1) or (not numbers and len(body.used) > 1)
+        spilled = sentence and numbers == 1 and not re.search("[0-9]", str(cell))
+        return spilled or (not numbers and (sentence or len(body.used) > 1))
     return sentence and not numbers
 
 
@@ -154,7 +153,7 @@ def _check_width(row: Row, body: Body, sheet: Sheet) -> None:
         raise InputError(f"{where}. Where spaces set the columns apart, write - for a missing value.")
     if sheet.separator in (",", SPACES) and count > width:
         first_text = width if width - 1 in body.used else width - 1
-        if row.at(first_text) != "" and not _is_words(row.at(first_text)) or _is_number(row.at(first_text)):
+        if _is_number(row.at(first_text)) or (first_text < width and is_missing(row.at(first_text))):
             raise InputError(
                 f"{where}, the last being {quoted(row.cells[-1])}. Give each column a header; if numbers have decimal "
                 "commas or thousands separators, set the columns apart with semicolons."

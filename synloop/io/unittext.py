@@ -90,7 +90,7 @@ def parse_unit(text: str) -> Unit:
         raise UnitError(f"a unit has at most {MAX_LENGTH} characters")
     if _MASS_FRACTION.search(text):
         raise UnitError("compositions are mole fractions, not mass fractions")
-    text = unicodedata.normalize("NFKC", re.sub("[º˚]", "°", text)).replace("−", "-")
+    text = unicodedata.normalize("NFKC", re.sub("Â°|[º˚]|^o(?=[CF]$)", "°", text)).replace("−", "-")
     text = " ".join(text.split())
     for pattern, replacement in _REWRITES:
         text = pattern.sub(replacement, text).strip()
