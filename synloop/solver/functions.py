@@ -1,0 +1,58 @@
+"""CasADi expressions as fast functions of NumPy vectors."""
+
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+from scipy.sparse import csc_matrix
+
+__all__ = ["Evaluator", "Jacobian"]
+
+
+class Evaluator:
+    """The values of `expressions` at a vector of values of `symbols`; undefined ones are NaN.
+
+    Entries of the vector beyond the symbols are ignored, so an evaluator outlives the growth of its graph. It has
+    one work space: do not call it from two threads at once.
+    """
+
+    def __init__(self, symbols: ca.SX, expressions: ca.SX) -> None:
+        output = ca.densify(ca.vec(ca.SX(expressions)))
+        self._function = ca.Function("evaluate", [symbols], [output])
+        self._size = symbols.numel()
+        self._input, self._output = np.zeros(self._size), np.zeros(output.numel())
+        self._buffer, self._run = self._function.buffer()
+        self._buffer.set_arg(0, self._input.data)
+        self._buffer.set_res(0, self._output.data)
+
+    def __call__(self, w: np.ndarray) -> np.ndarray:
+        self._input[:] = w[: self._size]
+        self._run()
+        return self._output.copy()
+
+
+class Nonzeros:
+    """The entries of a sparse matrix of expressions, column by column: `values(w)` at `rows` and `columns`."""
+
+    def __init__(self, symbols: ca.SX, matrix: ca.SX) -> None:
+        self.sparsity = matrix.sparsity()
+        self.shape: tuple[int, int] = matrix.shape
+        self.rows = np.array(self.sparsity.row(), np.int32)
+        self.starts = np.array(self.sparsity.colind(), np.int32)
+        self.columns = np.repeat(np.arange(self.shape[1], dtype=np.int32), np.diff(self.starts))
+        self.values = Evaluator(symbols, matrix.nz[:] if matrix.nnz() else ca.SX(0, 1))
+
+
+class Jacobian(Nonzeros):
+    """The exact derivatives of `expressions` with respect to the symbols at `columns`."""
+
+    def __init__(self, symbols: ca.SX, expressions: ca.SX, columns: Sequence[int] | np.ndarray) -> None:
+        super().__init__(symbols, ca.jacobian(expressions, select(symbols, columns)))
+
+    def __call__(self, w: np.ndarray) -> csc_matrix:
+        return csc_matrix((self.values(w), self.rows.copy(), self.starts.copy()), shape=self.shape)
+
+
+def select(column: ca.SX, rows: Sequence[int] | np.ndarray) -> ca.SX:
+    """Some rows of a column, as a column even if there are none or one."""
+    return ca.vec(column[[int(row) for row in rows]]) if len(rows) else ca.SX(0, 1)
