@@ -11,9 +11,11 @@ import numpy as np
 
 from synloop.constants import T_STANDARD, R
 
-__all__ = ["identify", "look_up", "read_constants"]
+__all__ = ["identify", "look_up", "read_constants", "saturation_constants"]
 
 _ELEMENT_GASES = {"H": "1333-74-0", "N": "7727-37-9", "O": "7782-44-7", "F": "7782-41-4", "Cl": "7782-50-5"}
+_CODATA_ENTHALPIES = {"7664-41-7": -45940.0, "7732-18-5": -241826.0, "630-08-0": -110530.0, "124-38-9": -393510.0}
+"""Key values of Cox, Wagman & Medvedev (1989), J/mol, which the CRC table rounds to 100 J/mol."""
 _FIT_RANGE = (200.0, 1000.0)
 
 
@@ -51,7 +53,7 @@ def read_constants(cas: str) -> dict[str, Any]:
 
     compound = chemicals.search_chemical(cas)
     elements = chemicals.simple_formula_parser(compound.formula)
-    enthalpy = _preferred(chemicals.Hfg, cas, "CRC")
+    enthalpy = _CODATA_ENTHALPIES.get(cas) or _preferred(chemicals.Hfg, cas, "CRC")
     constants = {
         "elements": elements,
         "molar_mass": chemicals.molecular_weight(elements) / 1000,
@@ -68,6 +70,18 @@ def read_constants(cas: str) -> dict[str, Any]:
         constants["lennard_jones_diameter"] = float(LJ_data_Poling.at[cas, "molecular_diameter"]) * 1e-10
         constants["lennard_jones_energy"] = float(LJ_data_Poling.at[cas, "Stockmayer"])
     return {field: value for field, value in constants.items() if value is not None}
+
+
+def saturation_constants(cas: str | None) -> tuple[list[float], list[float]]:
+    """Wagner's (Tc, Pc, A, B, C, D) of the VDI Heat Atlas, and Hankinson & Thomson's (V*, w); empty if not listed."""
+    from chemicals.vapor_pressure import Psat_data_VDI_PPDS_3 as wagner
+    from chemicals.volume import rho_data_COSTALD as costald
+
+    def row(table: Any, *columns: str) -> list[float]:
+        values = [float(table.at[cas, column]) for column in columns] if cas in table.index else []
+        return values if all(map(math.isfinite, values)) else []
+
+    return row(wagner, "Tc", "Pc", "A", "B", "C", "D"), row(costald, "Vchar", "omega_SRK")
 
 
 def _preferred(constant: Callable[..., float | None], cas: str, source: str) -> float | None:

@@ -13,6 +13,7 @@ from synloop.properties.cubic import FAMILIES, PureModel, RedlichKwong, Soave, i
 from synloop.properties.databank import identify
 from synloop.properties.interactions import KINDS, Pair, library_pair
 from synloop.properties.mixing import Isotherm, Mixture
+from synloop.properties.rkjz import rkjz_model
 from synloop.properties.state import CubicState, State
 
 __all__ = ["EQUATIONS_OF_STATE", "Fluid", "State"]
@@ -104,6 +105,12 @@ class Fluid:
         pairs = () if self.is_ideal else combinations(self.names, 2)
         return [f"{i}/{j}" for i, j in pairs if (i, j) not in self._pairs]
 
+    @property
+    def fixed_saturation(self) -> list[str]:
+        """The components whose RKJZ parameters come from a given vapour pressure or volume, good at one temperature."""
+        pures = self.components.values() if self.eos == "RKJZ" else ()
+        return [pure.name for pure in pures if pure.vapor_pressure or pure.liquid_volume]
+
     def warnings(self, t_min: float, t_max: float) -> list[str]:
         """The correlations that a calculation between these temperatures uses outside their ranges."""
 
@@ -120,6 +127,11 @@ class Fluid:
             messages.append(
                 f"Library interaction parameters are used outside their fitted range, at {used}, "
                 f"and level off there: {', '.join(pairs)}."
+            )
+        if self.fixed_saturation and t_max - t_min > 0.5:
+            messages.append(
+                f"The vapor_pressure or liquid_volume given for {', '.join(self.fixed_saturation)} holds at one "
+                f"temperature, but is used from {used}."
             )
         return messages
 
@@ -205,7 +217,9 @@ class Fluid:
         if not (math.isfinite(value) if is_number(value) else hasattr(value, "is_expression_type")):
             raise InputError(f"{kind}.{label} is {value!r}; give a finite number.")
         pair = self._pairs.get(names, Pair(label, {}))
-        self._pairs[names] = replace(pair, values={**pair.values, kind: value})
+        self._pairs[names] = (
+            Pair(label, {kind: value}) if pair.table else replace(pair, values={**pair.values, kind: value})
+        )
 
 
 def _distinct(components: Sequence[Component | str]) -> dict[str, Component]:
@@ -222,5 +236,7 @@ def _distinct(components: Sequence[Component | str]) -> dict[str, Component]:
 
 
 def _pure_model(eos: str, compound: Component) -> PureModel:
+    if eos == "RKJZ":
+        return rkjz_model(compound)
     family = FAMILIES[eos]
     return (Soave if family.soave_slope else RedlichKwong)(family, compound)

@@ -1,15 +1,16 @@
 """Binary interaction parameters: the user's, and the shipped library."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from synloop.algebra import Scalar
 
-__all__ = ["KINDS", "Pair", "levelled_offset", "library", "library_pair"]
+__all__ = ["KINDS", "Pair", "levelled_offset", "library", "library_pair", "tabulated_cij"]
 
 KINDS = ("cij", "cij_slope", "dij")
 T_REFERENCE = 300.0
@@ -26,6 +27,8 @@ class Pair:
     """Those of `KINDS` that are in force."""
     fitted_range: tuple[float, float] | None = None
     """Of a library entry, K; outside it Cij(T) levels off."""
+    table: tuple[tuple[float, float], ...] = ()
+    """(T, Cij) points of a library entry that is tabulated instead."""
 
 
 def levelled_offset(temperature: Scalar, fitted_range: tuple[float, float] | None) -> tuple[Scalar, Scalar, Scalar]:
@@ -46,6 +49,19 @@ def levelled_offset(temperature: Scalar, fitted_range: tuple[float, float] | Non
     return (middle - T_REFERENCE) + distance * damping, first, -9 * seventh * stretch * first
 
 
+def tabulated_cij(temperature: Scalar, table: Sequence[tuple[float, float]]) -> tuple[Scalar, Scalar, Scalar]:
+    """Cij and its scaled derivatives: through each point by quintic steps, and level beyond the ends."""
+    value, first, second = table[0][1], 0.0, 0.0
+    for (low, start), (high, end) in pairwise(table):
+        rise, stretch = end - start, temperature / (high - low)
+        t = 0.5 + (abs(temperature - low) - abs(temperature - high)) / (2 * (high - low))
+        bump = t * (1 - t)
+        value = value + rise * t**3 * (10 + t * (6 * t - 15))
+        first = first + 30 * rise * stretch * bump**2
+        second = second + 60 * rise * stretch**2 * bump * (1 - 2 * t)
+    return value, first, second
+
+
 @cache
 def library() -> tuple[dict[str, Any], ...]:
     """Every shipped entry: its `eos`, `cas` numbers, parameters, `source`, ranges and errors."""
@@ -58,5 +74,6 @@ def library_pair(eos: str, label: str, cas_numbers: set[str | None]) -> Pair | N
     for entry in library():
         if entry["eos"] == eos and set(entry["cas"]) == cas_numbers:
             low, high = entry["temperature_range"]
-            return Pair(label, {kind: entry[kind] for kind in KINDS if kind in entry}, (low, high))
+            table = tuple((t, cij) for t, cij in entry.get("table", ()))
+            return Pair(label, {kind: entry[kind] for kind in KINDS if kind in entry}, (low, high), table)
     return None

@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 
 from synloop.algebra import Scalar, sqrt
 from synloop.properties.cubic import PureModel
-from synloop.properties.interactions import Pair, levelled_offset
+from synloop.properties.interactions import Pair, levelled_offset, tabulated_cij
 
 __all__ = ["Isotherm", "Mixture"]
 
@@ -43,7 +43,9 @@ class Isotherm:
         self.dij = {names: pair.values["dij"] for names, pair in pairs.items() if "dij" in pair.values}
         offsets = {}
         for names, pair in pairs.items():
-            if "cij_slope" in pair.values:
+            if pair.table:
+                self.cij[names] = tabulated_cij(temperature, pair.table)
+            elif "cij_slope" in pair.values:
                 if pair.fitted_range not in offsets:
                     offsets[pair.fitted_range] = levelled_offset(temperature, pair.fitted_range)
                 value, first, second = (pair.values["cij_slope"] * term for term in offsets[pair.fitted_range])

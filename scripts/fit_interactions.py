@@ -1,0 +1,92 @@
+"""Fit the library's parameters for H2, N2 and CH4 with NH3.
+
+    python scripts/fit_interactions.py DATA_FOLDER [--out synloop/properties/interactions_ammonia.toml]
+
+The folder holds h2_ammonia.csv, n2_ammonia.csv and ch4_ammonia.csv, with columns T_K, P_Pa, x1 and y1 (1 is the gas).
+The residuals are those of ln x1 and ln(1 - y1) at the measured T and P, with equal weights.
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+from scipy.optimize import least_squares
+
+from synloop.properties import Fluid, tie_line
+from synloop.properties.interactions import KINDS, levelled_offset
+
+SOURCES = {
+    "H2": "Reamer & Sage 1959, doi:10.1021/je60002a012",
+    "N2": "Reamer & Sage 1959, doi:10.1021/je60004a005",
+    "CH4": "Lentz & Weber 1994, Fluid Phase Equilibria",
+}
+MAX_TEMPERATURE, MAX_PRESSURE = 380.0, 420e5
+MIN_GAS_IN_VAPOR = 0.02
+"""A point with less gas in its vapour is at ammonia's boiling point, and measures the vapour pressure instead."""
+SCALES = np.array([0.1, 1e-3, 0.1])
+
+
+def residuals(values: np.ndarray, fluid: Fluid, data: pd.DataFrame) -> np.ndarray:
+    """ln(calculated/measured) of x1 and 1 - y1, a row per point; NaN where the model has one phase."""
+    gas, (cij, slope, dij) = fluid.names[0], values
+    limits = (data.T_K.min(), data.T_K.max())
+    rows = []
+    for point in data.itertuples():
+        at_point = cij + slope * levelled_offset(point.T_K, limits)[0]
+        line = tie_line(fluid.with_parameters({f"cij.{gas}/NH3": at_point, f"dij.{gas}/NH3": dij}), point.T_K, point.P_Pa)
+        if line and line.liquid and line.vapor:
+            rows.append([line.liquid.mole_fractions[gas] / point.x1, line.vapor.mole_fractions["NH3"] / (1 - point.y1)])
+        else:
+            rows.append([np.nan, np.nan])
+    return np.log(rows)
+
+
+def fit(gas: str, eos: str, folder: Path) -> dict[str, Any]:
+    """One library entry."""
+    data = pd.read_csv(folder / f"{gas.lower()}_ammonia.csv")
+    data = data[(data.T_K < MAX_TEMPERATURE) & (data.P_Pa < MAX_PRESSURE) & (data.y1 > MIN_GAS_IN_VAPOR)]
+    fluid = Fluid([gas, "NH3"], eos, interactions="none")
+    solution = least_squares(
+        lambda scaled: np.nan_to_num(residuals(scaled * SCALES, fluid, data), nan=1.0).ravel(),
+        [2.5, 0.0, 0.0],
+        diff_step=1e-5,
+        xtol=1e-6,
+    )
+    values = [float(f"{value:.4g}") for value in solution.x * SCALES]
+    errors = abs(np.expm1(residuals(np.array(values), fluid, data)))
+    if not solution.success or np.isnan(errors).any():
+        raise SystemExit(f"The fit of {gas}/NH3 with {eos} failed, or leaves a point with one phase.")
+    return {
+        "eos": eos,
+        "name": f"{gas}/NH3",
+        "cas": [pure.cas for pure in fluid.components.values()],
+        **dict(zip(KINDS, values, strict=True)),
+        "temperature_range": [float(data.T_K.min()), float(data.T_K.max())],
+        "pressure_range": [float(data.P_Pa.min()), float(data.P_Pa.max())],
+        "points": len(data),
+        "solubility_error": round(float(errors[:, 0].mean()), 4),
+        "vapor_ammonia_error": round(float(errors[:, 1].mean()), 4),
+        "source": f"Fitted to {SOURCES[gas]}",
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--out", type=Path, help="write here instead of printing")
+    arguments = parser.parse_args()
+    text = "# Written by scripts/fit_interactions.py. SI units; errors are mean relative deviations of the fitted points.\n"
+    for eos in ("PR", "SRK"):
+        for gas in SOURCES:
+            text += "\n[[pair]]\n" + tomli_w.dumps(fit(gas, eos, arguments.folder))
+    if arguments.out:
+        arguments.out.write_text(text, encoding="utf-8")
+    else:
+        print(text, end="")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,158 @@
+"""The flash at given temperature and pressure: stability first, then the split of least Gibbs energy."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from synloop.errors import SolveError
+from synloop.properties.fluid import Fluid, State
+from synloop.properties.stability import UNSTABLE, Feed, Phase, Vector, descend
+
+__all__ = ["Equilibrium", "flash_feed", "isothermal_flash", "rachford_rice", "two_phases"]
+
+_THIRD_PHASE = "A third phase is stable here. The result is the best split into two."
+_TWO_LIQUIDS = "Both phases are liquids. The less densely packed one is reported as the vapour."
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """One or two phases at equilibrium. An absent phase is None, and then there are no K-values."""
+
+    temperature: float
+    pressure: float
+    vapor_fraction: float
+    vapor: State | None
+    liquid: State | None
+    k_values: dict[str, float] = field(default_factory=dict)
+    """y/x; for a component that is absent, its limit at infinite dilution."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def phases(self) -> list[tuple[float, State]]:
+        """Each phase that is present, with its share of the moles."""
+        shares = ((self.vapor_fraction, self.vapor), (1 - self.vapor_fraction, self.liquid))
+        return [(share, state) for share, state in shares if state is not None]
+
+    @property
+    def enthalpy(self) -> float:
+        """Per mole of feed, J/mol."""
+        return sum(share * state.enthalpy for share, state in self.phases)
+
+    @property
+    def entropy(self) -> float:
+        """Per mole of feed, J/(mol K)."""
+        return sum(share * state.entropy for share, state in self.phases)
+
+    @property
+    def gibbs_energy(self) -> float:
+        """Per mole of feed, J/mol."""
+        return self.enthalpy - self.temperature * self.entropy
+
+
+def isothermal_flash(fluid: Fluid, z: Mapping[str, float], T: float, P: float) -> Equilibrium:
+    """The stable phases of the feed z (mole fractions or amounts) at T (K) and P (Pa)."""
+    return flash_feed(Feed(fluid, z), float(T), float(P))
+
+
+def flash_feed(feed: Feed, T: float, P: float) -> Equilibrium:
+    """`isothermal_flash` of a feed that is already checked."""
+    whole = feed.phase(T, P, feed.z)
+    if feed.fluid.is_ideal:
+        return Equilibrium(T, P, 1.0, whole.state, None)
+    nearest: tuple[float, Phase | None] = (math.inf, None)
+    for distance, trial in feed.stationary_points(whole) if len(feed.z) > 1 else ():
+        if distance < UNSTABLE and (split := _split(feed, whole, np.log(trial.x / feed.z) - distance)):
+            return _best_split(feed, whole, split)
+        nearest = min(nearest, (distance, trial), key=lambda point: point[0])
+    if nearest[0] < 100 * UNSTABLE:
+        raise SolveError(f"The feed is unstable at {T:.6g} K and {P:.6g} Pa, but its split did not converge.")
+    if _is_liquid(feed, whole, nearest[1]):
+        return Equilibrium(T, P, 0.0, None, whole.state)
+    return Equilibrium(T, P, 1.0, whole.state, None)
+
+
+def _is_liquid(feed: Feed, phase: Phase, incipient: Phase | None) -> bool:
+    """Name a single phase: by the phase that would form from it or, with none, by Li's pseudocritical temperature."""
+    if feed.is_condensed(phase):
+        return True
+    if incipient is not None:
+        return incipient.packing < phase.packing and feed.is_dense(phase)
+    sizes = feed.z * feed.tc / feed.pc
+    return feed.is_dense(phase) and phase.state.temperature < sizes @ feed.tc / sizes.sum()
+
+
+def rachford_rice(z: Vector, k: Vector) -> float:
+    """The vapour fraction V in [0, 1] at which sum z (K - 1)/(1 + V (K - 1)) = 0, or the nearer end."""
+    if z @ k <= 1:
+        return 0.0
+    if z @ (1 / k) <= 1:
+        return 1.0
+    pairs = list(zip(z.tolist(), k.tolist(), strict=True))
+    low, high, fraction = 0.0, 1.0, 0.5
+    for _ in range(200):
+        value = slope = 0.0
+        for share, ratio in pairs:
+            term = (ratio - 1) / (1 - fraction + fraction * ratio)
+            value += share * term
+            slope += share * term * term
+        low, high = (fraction, high) if value > 0 else (low, fraction)
+        step = value / slope
+        if abs(step) <= 1e-10 * min(fraction, 1 - fraction) or high - low <= 4e-16 * high:
+            return min(max(fraction + step, low), high)
+        fraction = fraction + step if low < fraction + step < high else (low + high) / 2
+    return fraction
+
+
+@dataclass(frozen=True)
+class _Split:
+    fraction: float
+    """The share of the moles that is in `first`."""
+    first: Phase
+    second: Phase
+
+    @property
+    def gibbs(self) -> float:
+        first, second = (float(phase.x @ phase.ln_fugacity) for phase in (self.first, self.second))
+        return self.fraction * first + (1 - self.fraction) * second
+
+
+def _split(feed: Feed, whole: Phase, ln_k: Vector) -> _Split | None:
+    """Two phases with equal fugacities, from a first guess of ln K; None if they merge or one vanishes."""
+    T, P = whole.state.temperature, whole.state.pressure
+
+    def substitute(ln_k: Vector) -> tuple[Vector, float, _Split]:
+        k = np.exp(ln_k.clip(-300, 300))
+        fraction = rachford_rice(feed.z, k)
+        x = feed.z / (1 - fraction + fraction * k)
+        split = _Split(fraction, feed.phase(T, P, k * x), feed.phase(T, P, x))
+        return split.second.ln_phi - split.first.ln_phi, split.gibbs, split
+
+    converged, _, split = descend(substitute, ln_k)
+    return split if converged and 0 < split.fraction < 1 and not split.first.resembles(split.second) else None
+
+
+def _best_split(feed: Feed, whole: Phase, split: _Split) -> Equilibrium:
+    """Test the split's own stability, and exchange one of its phases for as long as that lowers the Gibbs energy."""
+    while True:
+        points = feed.stationary_points(split.second, split.first)
+        intruder = next((trial for distance, trial in points if distance < 100 * UNSTABLE), None)
+        if intruder is None:
+            return two_phases(feed, split.fraction, split.first, split.second)
+        rivals = [_split(feed, whole, np.log(intruder.x / kept.x)) for kept in (split.first, split.second)]
+        better = [rival for rival in rivals if rival and rival.gibbs < split.gibbs - 1e-12]
+        if not better:
+            return two_phases(feed, split.fraction, split.first, split.second, _THIRD_PHASE)
+        split = min(better, key=lambda rival: rival.gibbs)
+
+
+def two_phases(feed: Feed, fraction: float, first: Phase, second: Phase, *warnings: str) -> Equilibrium:
+    """The result for two coexisting phases, `fraction` being the share of the first."""
+    if first.packing > second.packing:
+        fraction, first, second = 1 - fraction, second, first
+    if feed.is_condensed(first):
+        warnings = (*warnings, _TWO_LIQUIDS)
+    vapor, liquid = first.state, second.state
+    k_values = {name: math.exp(min(liquid.ln_phi(name) - vapor.ln_phi(name), 700)) for name in feed.fluid.names}
+    return Equilibrium(vapor.temperature, vapor.pressure, float(fraction), vapor, liquid, k_values, warnings)
