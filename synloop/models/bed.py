@@ -1,0 +1,294 @@
+"""A fixed bed in plug flow, as an IDAES unit on a Pyomo.DAE collocation mesh.
+
+With V the catalyst volume passed and x_r the extent of reaction r (mol/s),
+
+    F_j = F_j,in + sum_r nu_jr x_r        dx_r/dV = activity * effectiveness * rate_r
+    F h(T, P, y) = H_in - heat removed    dP/dV = Ergun's gradient/flow area
+
+Elements and enthalpy are conserved by construction, whatever the mesh. The continuous set `z` counts elements; their
+widths are parameters, so the mesh can move without a change to the equations.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from idaes.core import UnitModelBlockData, declare_process_block_class
+from pyomo.common.config import ConfigValue
+from pyomo.dae import ContinuousSet, DerivativeVar
+from pyomo.environ import Constraint, Param, TransformationFactory, Var, units, value
+
+from synloop.algebra import Scalar
+from synloop.models import collocation, effectiveness, pellet
+from synloop.models.hydraulics import ergun
+from synloop.models.marching import BedInitializer, Marcher
+from synloop.properties.fluid import State
+
+__all__ = ["FixedBed"]  # noqa: F822 (IDAES's decorator defines it)
+
+FixedBed: Any
+
+FLOW = units.mol / units.s
+TEMPERATURE_BOUNDS = (50.0, 3000.0)
+GRADING = 1.4
+"""The edges of the standard mesh of n elements lie at the volume fractions (i/n)^GRADING."""
+
+
+@dataclass(frozen=True)
+class Point:
+    """The bed at one node, as expressions of SI numbers."""
+
+    fraction: Scalar
+    """Of the bed's volume."""
+    flows: dict[str, Scalar]
+    state: State
+    intrinsic_rates: list[Scalar]
+    rates: list[Scalar]
+
+    @property
+    def mass_flow(self) -> Scalar:
+        return sum(self.flows.values()) * self.state.molar_mass
+
+
+@dataclass(frozen=True)
+class Differential:
+    """A variable that is integrated along the bed, and how many kelvin an error of one SI unit in it is worth."""
+
+    values: list[Any]
+    slopes: list[Any]
+    weight: Scalar
+
+
+@declare_process_block_class("FixedBed")
+class FixedBedData(UnitModelBlockData):
+    """An adiabatic or isothermal bed with the ports `inlet` and `outlet`. Fix its `volume`.
+
+    `activity` multiplies the catalyst's own, and `particle_diameter` serves the pellet model and the pressure drop.
+    """
+
+    default_initializer = BedInitializer
+
+    CONFIG = UnitModelBlockData.CONFIG()
+    CONFIG.declare("property_package", ConfigValue(description="A GasParameterBlock"))
+    CONFIG.declare("reaction_package", ConfigValue(description="A CatalystParameterBlock"))
+    CONFIG.declare("elements", ConfigValue(default=16, domain=int))
+    CONFIG.declare("points", ConfigValue(default=4, domain=int, description="Radau points in each element"))
+    CONFIG.declare("tolerance", ConfigValue(default=0.05, domain=float, description="Mesh error aimed at, K"))
+    CONFIG.declare("isothermal", ConfigValue(default=False, domain=bool))
+    CONFIG.declare("flow_path", ConfigValue(description="An AxialFlow or a RadialFlow, for Ergun's pressure drop"))
+
+    def build(self) -> None:
+        super().build()
+        elements, points = self.config.elements, self.config.points
+        self.volume = Var(initialize=1.0, bounds=(0.0, None), units=units.m**3)
+        self.activity = Var(initialize=1.0)
+        self.particle_diameter = Var(initialize=pellet.DYSON_SIMON_PELLET["particle_diameter"], units=units.m)
+        self.activity.fix()
+        self.particle_diameter.fix()
+
+        self.z = ContinuousSet(initialize=range(elements + 1))
+        self.start = Param(range(elements), mutable=True, initialize=0.0, doc="Volume fraction ahead of an element")
+        self.width = Param(range(elements), mutable=True, initialize=0.0, doc="Volume fraction in an element")
+        self.set_mesh(self.standard_mesh())
+        self._declare_variables()
+        TransformationFactory("dae.collocation").apply_to(self, wrt=self.z, nfe=elements, ncp=points)
+
+        self._add_stream("properties_in", "inlet", defined=True)
+        self._add_stream("properties_out", "outlet", defined=False)
+        self.nodes: list[Point] = []
+        self.differentials: list[Differential] = []
+        self._write_equations()
+        self.marcher = Marcher(self)
+
+    @property
+    def inlet_state(self) -> Any:
+        return self.properties_in[self.flowsheet().time.first()]
+
+    @property
+    def outlet_state(self) -> Any:
+        return self.properties_out[self.flowsheet().time.first()]
+
+    def standard_mesh(self) -> np.ndarray:
+        return np.linspace(0, 1, self.config.elements + 1) ** GRADING
+
+    def set_mesh(self, edges: np.ndarray) -> None:
+        """Place the elements' edges at these fractions of the volume."""
+        for element, (start, end) in enumerate(zip(edges[:-1], edges[1:], strict=True)):
+            self.start[element], self.width[element] = float(start), float(end - start)
+
+    def mesh_errors(self, element: int) -> list[Scalar]:
+        """Estimates, in K, of the largest error within an element, from the kink in each profile at its start."""
+        points = self.config.points
+        first = element * points
+        derivative = collocation.to_coefficients(points)[1].tolist()
+        stretch = self.width[element] / self.width[max(element - 1, 0)]
+        return [
+            collocation.error_constant(points)
+            * item.weight
+            * (sum(d * item.values[first + k] for k, d in enumerate(derivative)) - stretch * item.slopes[first])
+            for item in self.differentials
+        ]
+
+    def initialize_build(self, *_: Any, **__: Any) -> None:
+        """Integrate from the inlet's present state, fit the mesh to the profile, and set every variable."""
+        self.marcher.march()
+        self.marcher.lay_profile(adapt=True)
+
+    def set_entrance(self) -> None:
+        """Give the first node its values, from the inlet."""
+        inlet = self.inlet_state
+        inlet.update_compressibility()
+        self.temperature[0].value = inlet.temperature.value
+        self.compress_fact[0].value = inlet.compress_fact.value
+        for variable in self.extent[0, :]:
+            variable.value = 0.0
+        if self.config.flow_path:
+            self.pressure[0].value = inlet.pressure.value
+        if self._has_pellets:
+            for variable in self.potential[0, :, :]:
+                variable.value = 0.0
+
+    def set_exit(self) -> None:
+        """Give the outlet its values, from the last node."""
+        last = self.nodes[-1]
+        flows = {name: value(flow) for name, flow in last.flows.items()}
+        self.outlet_state.assign(flows, value(last.state.temperature), value(last.state.pressure))
+
+    def floors(self) -> list[tuple[Any, float, str]]:
+        """Variables at the first node, the values below which integration is abandoned, and what that means."""
+        if not self.config.flow_path:
+            return []
+        cause = "friction uses up the pressure. Lower the flow, or use larger particles or a wider bed"
+        return [(self.pressure[0], 0.1 * self.inlet_state.pressure.value, cause)]
+
+    @property
+    def _has_pellets(self) -> bool:
+        return bool(self.config.reaction_package.config.effectiveness == "pellet")
+
+    def _add_stream(self, block_name: str, port_name: str, *, defined: bool) -> None:
+        time = self.flowsheet().time
+        block = self.config.property_package.build_state_block(time, defined_state=defined)
+        self.add_component(block_name, block)
+        self.add_port(port_name, block)
+
+    def _declare_variables(self) -> None:
+        reactions = self.config.reaction_package.rate_reaction_idx
+        self.extent = Var(self.z, reactions, initialize=0.0, units=FLOW)
+        self.extent_slope = DerivativeVar(self.extent, wrt=self.z, initialize=0.0, units=FLOW)
+        self.temperature = Var(self.z, initialize=700.0, bounds=TEMPERATURE_BOUNDS, units=units.K)
+        self.compress_fact = Var(self.z, initialize=1.0, bounds=(0.0, None))
+        if self.config.flow_path:
+            self.pressure = Var(self.z, initialize=1e7, bounds=(1.0, None), units=units.Pa)
+            self.pressure_slope = DerivativeVar(self.pressure, wrt=self.z, initialize=0.0, units=units.Pa)
+        if self._has_pellets:
+            self.potential = Var(self.z, reactions, range(pellet.POINTS), initialize=0.0)
+
+    def _write_equations(self) -> None:
+        inlet, outlet = self.inlet_state, self.outlet_state
+        reactions = self.config.reaction_package.rate_reaction_idx
+        self.equation_of_state, self.energy_balance = Constraint(self.z), Constraint(self.z)
+        self.material_balance = Constraint(self.z, reactions)
+        if self._has_pellets:
+            self.pellet_balance = Constraint(self.z, reactions, range(pellet.POINTS))
+
+        enthalpy_in = inlet.flow_mol / FLOW * inlet.state.enthalpy
+        for z, fraction, step in self._positions():
+            point = self._point(z, fraction)
+            self.nodes.append(point)
+            self.equation_of_state[z] = point.state.cubic == 0
+            if self.config.isothermal:
+                self.energy_balance[z] = self.temperature[z] == inlet.temperature
+            else:
+                enthalpy = sum(point.flows.values()) * point.state.enthalpy
+                self.energy_balance[z] = enthalpy + self._heat_removed(z) == enthalpy_in
+            for r in reactions:
+                self.material_balance[z, r] = self.extent_slope[z, r] / FLOW == step * point.rates[r]
+
+        self.no_reaction_yet = Constraint(reactions, rule=lambda b, r: b.extent[0, r] == 0)
+        for r in reactions:
+            weight = self._kelvin_per_conversion(r) * FLOW / inlet.flow_mol
+            self._integrate(self.extent[:, r], self.extent_slope[:, r], weight)
+        if self.config.flow_path:
+            self._write_pressure_drop()
+
+        last = self.nodes[-1]
+        self.outlet_flow = Constraint(list(last.flows), rule=lambda _, j: outlet.flow_mol_comp[j] / FLOW == last.flows[j])
+        self.outlet_temperature = Constraint(expr=outlet.temperature == self.temperature[self.z.last()])
+        self.outlet_pressure = Constraint(expr=outlet.pressure / units.Pa == last.state.pressure)
+
+    def _positions(self) -> Iterator[tuple[float, Scalar, Scalar]]:
+        """Each node, the fraction of the volume ahead of it, and the volume of its element."""
+        radau = collocation.radau_nodes(self.config.points).tolist()
+        for index, z in enumerate(self.z):
+            element = max(index - 1, 0) // self.config.points
+            offset = radau[index - element * self.config.points]
+            yield z, self.start[element] + offset * self.width[element], self.width[element] * self.volume / units.m**3
+
+    def _integrate(self, values: Any, slopes: Any, weight: Scalar) -> None:
+        def along_z(variables: Any) -> list[Any]:
+            return sorted(variables, key=lambda variable: np.ravel(variable.index())[0])
+
+        self.differentials.append(Differential(along_z(values), along_z(slopes), weight))
+
+    def _point(self, z: float, fraction: Scalar) -> Point:
+        catalyst, fluid, inlet = self.config.reaction_package, self.config.property_package.fluid, self.inlet_state
+        chemistry = catalyst.chemistry
+        extents = [self.extent[z, r] / FLOW for r in catalyst.rate_reaction_idx]
+        flows = {j: inlet.flow_mol_comp[j] / FLOW + chemistry.formation(j, extents) for j in fluid.names}
+        total = sum(flows.values())
+        pressure = (self.pressure[z] if self.config.flow_path else inlet.pressure) / units.Pa
+        y = {j: flow / total for j, flow in flows.items()}
+        state = fluid.state(self.temperature[z] / units.K, pressure, y, self.compress_fact[z])
+
+        gas = chemistry.gas(state)
+        intrinsic = [self.activity * rate for rate in catalyst.intrinsic_rates(gas)]
+        if self._has_pellets:
+            return Point(fraction, flows, state, intrinsic, self._write_pellet(z, state, gas))
+        factor = catalyst.effectiveness
+        if catalyst.config.effectiveness == "dyson-simon":
+            ammonia = gas.mole_fraction("NH3")
+            factor = effectiveness.limited(effectiveness.polynomial(state.temperature, pressure, ammonia))
+        return Point(fraction, flows, state, intrinsic, [factor * rate for rate in intrinsic])
+
+    def _write_pellet(self, z: float, state: State, gas: Any) -> list[Scalar]:
+        """The balances inside the pellet at one node. Returns its mean rates."""
+        catalyst, fluid = self.config.reaction_package, self.config.property_package.fluid
+        reactions, depths = catalyst.rate_reaction_idx, range(pellet.POINTS)
+        pore_factor = catalyst.porosity / catalyst.tortuosity
+        gradients = [pellet.composition_gradients(fluid, state, r, pore_factor) for r in catalyst.chemistry.reactions]
+        inside = []
+        for k in depths:
+            y = pellet.fractions_inside(state.mole_fractions, gradients, [self.potential[z, r, k] for r in reactions])
+            inside.append([self.activity * rate for rate in catalyst.intrinsic_rates(gas.with_fractions(y))])
+        means = []
+        for r in reactions:
+            rates, potentials = [inside[k][r] for k in depths], [self.potential[z, r, k] for k in depths]
+            residuals = pellet.diffusion_residuals(potentials, rates, self.particle_diameter / units.m, catalyst.voidage)
+            for k in depths:
+                self.pellet_balance[z, r, k] = residuals[k] == 0
+            means.append(pellet.volume_average(rates))
+        return means
+
+    def _write_pressure_drop(self) -> None:
+        from synloop.properties.transport import viscosity
+
+        fluid, voidage = self.config.property_package.fluid, self.config.reaction_package.voidage
+        mass_flow, diameter = self.nodes[0].mass_flow, self.particle_diameter / units.m
+        self.momentum_balance = Constraint(self.z)
+        for (z, fraction, step), point in zip(self._positions(), self.nodes, strict=True):
+            area = self.config.flow_path.flow_area(self.volume / units.m**3, fraction)
+            gradient = ergun(mass_flow / area, point.state.mass_density, viscosity(fluid, point.state), diameter, voidage)
+            self.momentum_balance[z] = self.pressure_slope[z] / units.Pa == step * gradient / area
+        self.inlet_pressure = Constraint(expr=self.pressure[0] == self.inlet_state.pressure)
+        self._integrate(self.pressure.values(), self.pressure_slope.values(), 500 / self.nodes[0].state.pressure)
+
+    def _heat_removed(self, z: float) -> Scalar:
+        """Between the inlet and a node, W."""
+        return 0.0
+
+    def _kelvin_per_conversion(self, reaction: int) -> float:
+        """The adiabatic rise per mole of reaction per mole of gas, taken with a low Cp, and never under 1000 K."""
+        components = self.config.property_package.fluid.components
+        stoichiometry = self.config.reaction_package.chemistry.reactions[reaction]
+        return max(abs(sum(nu * components[j].ideal_enthalpy(700.0) for j, nu in stoichiometry.items())) / 30, 1000.0)

@@ -1,0 +1,65 @@
+"""Piecewise polynomials on a collocation mesh: values between the nodes, and the highest point.
+
+A profile of n elements with k points each has n k + 1 nodes, and each element's polynomial runs through its own k
+nodes and the last node of the element before.
+"""
+
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import polynomial as poly
+from numpy.typing import ArrayLike
+
+
+@cache
+def radau_nodes(points: int) -> np.ndarray:
+    """0, then the Radau points of (0, 1]: the roots of P_k - P_(k-1)."""
+    roots = np.polynomial.legendre.legroots([0.0] * (points - 1) + [-1.0, 1.0])
+    return np.concatenate([[0.0], (roots[:-1] + 1) / 2, [1.0]])
+
+
+@cache
+def to_coefficients(points: int) -> np.ndarray:
+    """The matrix that turns an element's node values into the coefficients of 1, t, t^2 ..."""
+    return np.linalg.inv(np.vander(radau_nodes(points), increasing=True))
+
+
+@cache
+def error_constant(points: int) -> float:
+    """Largest error inside an element, per unit of the differential equation's residual at the element's start.
+
+    The residual vanishes at the collocation points c, so to leading order it is a multiple of prod(t - c), and the
+    error is its integral.
+    """
+    shape = poly.polyfromroots(radau_nodes(points)[1:])
+    return float(np.abs(poly.polyval(radau_nodes(points), poly.polyint(shape)) / shape[0]).max())
+
+
+def interpolate(x: np.ndarray, y: np.ndarray, points: int, at: ArrayLike) -> np.ndarray:
+    """Values at the positions `at`; `y` may have further axes."""
+    at = np.atleast_1d(np.asarray(at, dtype=float))
+    edges = x[::points]
+    element = np.clip(np.searchsorted(edges, at) - 1, 0, len(edges) - 2)
+    t = (at - edges[element]) / (edges[element + 1] - edges[element])
+    weights = np.vander(t, points + 1, increasing=True) @ to_coefficients(points)
+    return np.einsum("pn,pn...->p...", weights, y[element[:, None] * points + np.arange(points + 1)])
+
+
+def subdivide(x: np.ndarray, points: int, parts: int) -> np.ndarray:
+    """Positions that cut each element into equal parts."""
+    edges = x[::points]
+    return np.interp(np.linspace(0, len(edges) - 1, (len(edges) - 1) * parts + 1), np.arange(len(edges)), edges)
+
+
+def peak(x: np.ndarray, y: np.ndarray, points: int) -> tuple[float, float]:
+    """Position and value of the maximum, which lies in an element next to the highest node."""
+    top = int(np.argmax(y))
+    best = float(x[top]), float(y[top])
+    for start in {max(top - 1, 0) // points * points, min(top, len(y) - 2) // points * points}:
+        coefficients = to_coefficients(points) @ (y[start : start + points + 1] - y[top])
+        for root in poly.polyroots(poly.polytrim(poly.polyder(coefficients), 1e-12)):
+            if abs(root.imag) < 1e-9 and 0 < root.real < 1:
+                value = float(y[top] + poly.polyval(root.real, coefficients))
+                if value > best[1]:
+                    best = float(x[start] + root.real * (x[start + points] - x[start])), value
+    return best

@@ -1,0 +1,165 @@
+"""The building blocks of a case: quantities with units and limits, and sections that refuse unknown keys."""
+
+import math
+import types
+import typing
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, ClassVar, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import core_schema
+
+from synloop.errors import InputError, suggestion
+from synloop.io.units import matching_unit, quoted, to_si
+
+HERE = "\ue000"
+"""In a validator's message, stands for the dotted name of the field or section being checked."""
+
+LARGEST = 1e30
+
+
+class Si(float):
+    """A plain number from Python, which is SI. A case file's numbers carry their units."""
+
+
+class Measure(float):
+    """A checked SI value that remembers its unit and what kind of quantity it is."""
+
+    unit: str
+    kind: "Quantity"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Measure, (float(self),), vars(self)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A number in the SI unit `unit`, or in one of `other_units`, between limits."""
+
+    unit: str = ""
+    lower: float = -math.inf
+    upper: float = math.inf
+    positive: bool = False
+    difference: bool = False
+    other_units: tuple[str, ...] = ()
+
+    def parse(self, value: object, field: str) -> Measure:
+        unit = self.unit
+        if self.other_units and not isinstance(value, Si):
+            unit = matching_unit(value, (unit, *self.other_units), field)
+        number = to_si(value, unit, field, plain_is_si=isinstance(value, Si), difference=self.difference)
+        self.check(number, field, value, unit)
+        measure = Measure(number)
+        measure.unit, measure.kind = unit, self
+        return measure
+
+    def check(self, number: float, field: str, given: object, unit: str) -> None:
+        if self.positive and number <= 0:
+            remedy = "It must be positive"
+        elif number < max(self.lower, -LARGEST):
+            remedy = f"It must be at least {max(self.lower, -LARGEST):g} {unit}"
+        elif number > min(self.upper, LARGEST):
+            remedy = f"It must be at most {min(self.upper, LARGEST):g} {unit}"
+        else:
+            return
+        raise InputError(f"{field}: {quoted(given)} is out of range. {remedy.strip()}.")
+
+    def __get_pydantic_core_schema__(self, *_: Any) -> Any:
+        return core_schema.no_info_plain_validator_function(lambda value: self.parse(value, HERE))
+
+
+def positive(unit: str = "", lower: float = 1e-12, upper: float = 1e12) -> Quantity:
+    return Quantity(unit, lower, upper, positive=True)
+
+
+Number = Annotated[float, Quantity()]
+Fraction = Annotated[float, Quantity("", 0.0, 1.0)]
+Factor = Annotated[float, Quantity("", 0.0, 1e9)]
+Temperature = Annotated[float, positive("K", 10.0, 3000.0)]
+Pressure = Annotated[float, positive("Pa", 1.0, 1e9)]
+Length = Annotated[float, positive("m", 1e-6, 1e3)]
+Area = Annotated[float, Quantity("m^2", 0.0, 1e7)]
+Volume = Annotated[float, positive("m^3", 1e-12, 1e6)]
+Flow = Annotated[float, Quantity("kg/s", 1e-15, 1e9, positive=True, other_units=("mol/s",))]
+HeatTransferCoefficient = Annotated[float, Quantity("W/m^2/K", 0.0, 1e6)]
+
+
+class Section(BaseModel):
+    """A table of a case file."""
+
+    model_config = ConfigDict(extra="forbid", validate_default=True, defer_build=True, arbitrary_types_allowed=True)
+
+    inline: ClassVar[str] = ""
+    """A field whose entries stand directly in this section in a case file."""
+
+
+S = TypeVar("S", bound=Section)
+
+
+def validate(schema: type[S], raw: Mapping[str, Any]) -> S:
+    """Check a case's tables against a schema, and report what is wrong by dotted name."""
+    try:
+        return schema.model_validate(raw)
+    except ValidationError as error:
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+        if problems[0]["type"] == "extra_forbidden":  # a missing key is then most likely the mistyped one
+            problems = [problem for problem in problems if problem["type"] != "missing"]
+        raise InputError("\n".join(_describe(schema, problem) for problem in problems[:5])) from None
+
+
+def _describe(schema: type[Section], problem: Any) -> str:
+    path, kind, given = problem["loc"], problem["type"], problem["input"]
+    name = ".".join(str(part + 1) if isinstance(part, int) else part[:80] for part in path)
+    if kind == "value_error":
+        return str(problem["ctx"]["error"]).replace(HERE, name)
+    if kind == "extra_forbidden":
+        return f"{name}: unknown key. {suggestion(path[-1], _keys_at(schema, path[:-1]))}"
+    if kind == "missing":
+        return f"{name} is missing. Add it to the case."
+    if kind == "literal_error":
+        choices = [choice.strip("' ") for choice in problem["ctx"]["expected"].replace(" or ", ",").split(",")]
+        return f"{name}: {quoted(given)} is not one of the choices. {suggestion(str(given), choices)}"
+    if kind in ("model_type", "dict_type"):
+        return f"{name}: {quoted(given)} should be a table, like [{name}] or {{ key = value }}."
+    if kind in ("too_long", "too_short"):
+        return f"{name}: {problem['msg'].replace(' after validation', '')}."
+    return f"{name}: {quoted(given)} will not do. {problem['msg']}."
+
+
+def _keys_at(schema: Any, path: tuple[Any, ...]) -> list[str]:
+    for part in path:
+        if part in schema.model_fields:
+            schema = next(_sections_in(schema.model_fields[part].annotation), schema)
+    return [key for key in schema.model_fields if key != schema.inline]
+
+
+def _sections_in(annotation: Any) -> Iterator[type[Section]]:
+    if isinstance(annotation, type) and not isinstance(annotation, types.GenericAlias):
+        if issubclass(annotation, Section):
+            yield annotation
+    else:
+        for argument in typing.get_args(annotation):
+            yield from _sections_in(argument)
+
+
+def entries(item: Any, name: str = "") -> Iterator[tuple[str, Any]]:
+    """Every value in a section, by dotted name; lists of sections count from 1."""
+    children: Any
+    if isinstance(item, Section):
+        children = [("" if key == item.inline else key, child) for key, child in item]
+    elif isinstance(item, Mapping):
+        children = item.items()
+    elif isinstance(item, list) and item and isinstance(item[0], Section):
+        children = enumerate(item, 1)
+    else:
+        if item is not None:
+            yield name, item
+        return
+    for key, child in children:
+        yield from entries(child, f"{name}.{key}".strip("."))
+
+
+def require_one(section: Section, *keys: str) -> None:
+    if sum(getattr(section, key) is not None for key in keys) != 1:
+        raise InputError(f"{HERE}: give exactly one of {' and '.join(keys)}.")
