@@ -1,7 +1,8 @@
 """A pure component: its constants and its ideal-gas properties."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from numbers import Real
@@ -44,6 +45,8 @@ class Component:
     """Of the ideal gas at 298.15 K, J/mol. If unknown it counts as zero, which matters only in a reaction."""
     formation_gibbs_energy: float | None = None
     """Of the ideal gas at 298.15 K and 1 bar, J/mol. If unknown, the entropy of formation counts as zero."""
+    formation_temperature: float = T_STANDARD
+    """Where the formation data hold, K, for tables that use 298 K or 300 K in place of 298.15 K."""
     heat_capacity: tuple[float, ...]
     """Ideal-gas Cp = c0 + c1 T + c2 T^2 + ..., J/(mol K)."""
     heat_capacity_range: tuple[float, float] = (0.0, math.inf)
@@ -70,6 +73,8 @@ class Component:
                 f"Component '{self.name}': heat_capacity is {self.heat_capacity!r}; "
                 "give the coefficients of a polynomial in T, in J/(mol K)."
             )
+        if not isinstance(self.elements, Mapping) or not all(_is_finite(n) and n > 0 for n in self.elements.values()):
+            raise InputError(f"Component '{self.name}': elements is {self.elements!r}; give counts, like {{'H': 2}}.")
         limits = self.heat_capacity_range
         if len(limits) != 2 or not all(isinstance(t, Real) for t in limits) or not limits[0] < limits[1]:
             raise InputError(f"Component '{self.name}': heat_capacity_range is {limits!r}; give (lowest, highest) in K.")
@@ -89,15 +94,15 @@ class Component:
     @cached_property
     def _enthalpy_polynomial(self) -> list[float]:
         integral = [c / (k + 1) for k, c in enumerate(self.heat_capacity)]
-        return [(self.formation_enthalpy or 0.0) - horner([0.0, *integral], T_STANDARD), *integral]
+        return [(self.formation_enthalpy or 0.0) - horner([0.0, *integral], self.formation_temperature), *integral]
 
     @cached_property
     def _entropy_polynomial(self) -> list[float]:
         integral = [c / k for k, c in enumerate(self.heat_capacity) if k]
-        formation = 0.0
+        formation, start = 0.0, self.formation_temperature
         if self.formation_gibbs_energy is not None:
-            formation = ((self.formation_enthalpy or 0.0) - self.formation_gibbs_energy) / T_STANDARD
-        at_standard = self.heat_capacity[0] * math.log(T_STANDARD) + horner([0.0, *integral], T_STANDARD)
+            formation = ((self.formation_enthalpy or 0.0) - self.formation_gibbs_energy) / start
+        at_standard = self.heat_capacity[0] * math.log(start) + horner([0.0, *integral], start)
         return [formation - at_standard, *integral]
 
 
@@ -118,19 +123,21 @@ def component(name: str, **overrides: Any) -> Component:
             raise InputError(f"Component '{name}' has no constant '{key}'. {suggestion(key, known)}")
     given = {key: value for key, value in overrides.items() if value is not None}
     cas = identify(str(given.get("cas", name)).strip())
-    constants = {"cas": cas, **(look_up(cas) if cas else {})}
+    constants: dict[str, Any] = {"cas": cas, **(look_up(cas) if cas else {})}
+    if cas:
+        given.pop("cas", None)  # it may have been a name or a formula
     if "heat_capacity" in given:
         constants.pop("heat_capacity_range", None)
     constants |= given
     for key in ("heat_capacity", "heat_capacity_range"):
         if key in constants:
             value = constants[key]
-            constants[key] = (value,) if isinstance(value, Real) else tuple(value)
+            constants[key] = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
     if missing := ", ".join(key for key in _REQUIRED if constants.get(key, ()) == ()):
         if cas:
             raise InputError(f"The databanks lack constants of component '{name}': give its {missing}.")
         raise InputError(
             f"Unknown component '{name}'. Check the spelling, use its formula or CAS number, or give its {missing}."
         )
-    constants["elements"] = dict(constants.get("elements", {}))
+    constants["elements"] = copy(constants.get("elements", {}))
     return Component(name=name, **constants)

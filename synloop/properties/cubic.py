@@ -13,7 +13,7 @@ from synloop.algebra import Scalar
 from synloop.constants import R
 from synloop.properties.components import Component, horner
 
-__all__ = ["FAMILIES", "Family", "PureModel", "RedlichKwong", "Soave", "is_number", "peneloux_shift"]
+__all__ = ["FAMILIES", "Family", "PureModel", "RedlichKwong", "Soave", "is_number", "volume_shift_of"]
 
 _HOTTEST_MODEL = 1500.0
 """Symbolic expressions omit the absolute value of sqrt(alpha) where it would only act above this temperature, K."""
@@ -85,6 +85,23 @@ def peneloux_shift(family: Family, compound: Component) -> float:
     k1, k2 = family.peneloux
     rackett = 0.29056 - 0.08775 * compound.acentric_factor
     return k1 * (k2 - rackett) * R * compound.critical_temperature / compound.critical_pressure
+
+
+TABULATED_SHIFTS = {
+    "7727-37-9": {"PR": -3.643e-6, "SRK": 1.347e-6},  # nitrogen
+    "7664-41-7": {"PR": 4.031e-6, "SRK": 8.640e-6},  # ammonia
+    "74-82-8": {"PR": -3.560e-6, "SRK": 2.051e-6},  # methane
+    "7440-37-1": {"PR": -3.293e-6, "SRK": 0.874e-6},  # argon
+}
+"""Shifts fitted to each liquid's volume, m3/mol (Piña-Martinez, Privat & Jaubert, as the `thermo` library lists them)."""
+
+
+def volume_shift_of(eos: str, compound: Component, *, tabulated: bool) -> float:
+    """The component's own shift; else the table's, if that is asked for and has one; else Péneloux's estimate."""
+    if compound.volume_shift is not None:
+        return compound.volume_shift
+    listed = TABULATED_SHIFTS.get(compound.cas or "", {}) if tabulated else {}
+    return listed.get(eos, peneloux_shift(FAMILIES[eos], compound))
 
 
 class PureModel(Protocol):

@@ -9,7 +9,7 @@ from itertools import combinations
 from synloop.algebra import Scalar
 from synloop.errors import InputError, SolveError, suggestion
 from synloop.properties.components import Component, component
-from synloop.properties.cubic import FAMILIES, PureModel, RedlichKwong, Soave, is_number, peneloux_shift
+from synloop.properties.cubic import FAMILIES, PureModel, RedlichKwong, Soave, is_number, volume_shift_of
 from synloop.properties.databank import identify
 from synloop.properties.interactions import KINDS, Pair, library_pair
 from synloop.properties.mixing import Isotherm, Mixture
@@ -20,6 +20,7 @@ __all__ = ["EQUATIONS_OF_STATE", "Fluid", "State"]
 
 EQUATIONS_OF_STATE = (*FAMILIES, "ideal")
 MAX_COMPONENTS = 200
+_SUM_TOLERANCE = 0.02
 _PHASES = ("vapor", "liquid", "stable")
 
 
@@ -27,7 +28,7 @@ class Fluid:
     """Components, an equation of state and pair parameters. It is never changed once made.
 
     Pairs are keyed like "H2/NH3", in either order; Cij(T) = cij + cij_slope (T - 300 K). Any value given for a pair
-    replaces that pair's whole library entry.
+    replaces that pair's whole library entry. `volume_shift` is False, True (Péneloux's estimate) or "tabulated".
     """
 
     def __init__(
@@ -39,7 +40,7 @@ class Fluid:
         cij: Mapping[str, Scalar] | None = None,
         cij_slope: Mapping[str, Scalar] | None = None,
         dij: Mapping[str, Scalar] | None = None,
-        volume_shift: bool = False,
+        volume_shift: bool | str = False,
     ) -> None:
         for field, value, choices in (
             ("eos", eos, EQUATIONS_OF_STATE),
@@ -47,12 +48,14 @@ class Fluid:
         ):
             if value not in choices:
                 raise InputError(f"{field} is {value!r}. {suggestion(str(value), choices)}")
+        if volume_shift not in (False, True, "tabulated"):
+            raise InputError(f"volume_shift is {volume_shift!r}; give false, true (Péneloux's estimate) or 'tabulated'.")
         self.eos, self.is_ideal, self.volume_shift = eos, eos == "ideal", volume_shift
         self.components = _distinct(components)
         self.names = tuple(self.components)
         self._pures = {} if self.is_ideal else {name: _pure_model(eos, c) for name, c in self.components.items()}
         self._shifts = {
-            name: peneloux_shift(FAMILIES[eos], c) if c.volume_shift is None else c.volume_shift
+            name: volume_shift_of(eos, c, tabulated=volume_shift == "tabulated")
             for name, c in self.components.items()
             if volume_shift and not self.is_ideal
         }
@@ -153,6 +156,8 @@ class Fluid:
                 if name not in self.components:
                     raise InputError(f"'{name}' is not a component of this fluid. {suggestion(name, self.names)}")
         fractions = {name: y.get(name, 0.0) for name in self.names}
+        if Z is None and isinstance(total := sum(y.values()), (float, int)) and not abs(total - 1) <= _SUM_TOLERANCE:
+            raise InputError(f"The mole fractions add up to {total:.6g}; they must add up to 1.")
         if self.is_ideal:
             state = State(self.components, T, P, fractions)
             state.compressibility = 1.0 if Z is None else Z

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, StrictBool, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from synloop.errors import InputError
 from synloop.properties.components import Component, component
@@ -60,6 +60,7 @@ class Constants(Section):
     acentric_factor: Annotated[float, Quantity("", -1.0, 3.0)] | None = None
     formation_enthalpy: _PerAmount | None = None
     formation_gibbs_energy: _PerAmount | None = None
+    formation_temperature: Temperature | None = None
     heat_capacity: Annotated[list[Number], Field(min_length=1, max_length=10)] | None = None
     heat_capacity_range: tuple[Temperature, Temperature] | None = None
     volume_shift: Annotated[float, Quantity("m^3/mol", -1.0, 1.0)] | None = None
@@ -76,7 +77,7 @@ class Properties(Section):
     cij: dict[str, Annotated[float, Quantity("", -10.0, 10.0)]] = Field(default_factory=dict)
     cij_slope: dict[str, Annotated[float, Quantity("1/K", -1.0, 1.0)]] = Field(default_factory=dict)
     dij: dict[str, Annotated[float, Quantity("", -10.0, 1.0)]] = Field(default_factory=dict)
-    volume_shift: StrictBool = False
+    volume_shift: Literal[False, True, "tabulated"] = False
     heat_capacity: Annotated[float, Quantity("J/kg/K", 1.0, 1e6, positive=True, other_units=("J/mol/K",))] | None = None
     components: dict[str, Constants] = Field(default_factory=dict)
 
