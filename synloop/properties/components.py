@@ -45,8 +45,6 @@ class Component:
     """Of the ideal gas at 298.15 K, J/mol. If unknown it counts as zero, which matters only in a reaction."""
     formation_gibbs_energy: float | None = None
     """Of the ideal gas at 298.15 K and 1 bar, J/mol. If unknown, the entropy of formation counts as zero."""
-    formation_temperature: float = T_STANDARD
-    """Where the formation data hold, K, for tables that use 298 K or 300 K in place of 298.15 K."""
     heat_capacity: tuple[float, ...]
     """Ideal-gas Cp = c0 + c1 T + c2 T^2 + ..., J/(mol K)."""
     heat_capacity_range: tuple[float, float] = (0.0, math.inf)
@@ -94,15 +92,15 @@ class Component:
     @cached_property
     def _enthalpy_polynomial(self) -> list[float]:
         integral = [c / (k + 1) for k, c in enumerate(self.heat_capacity)]
-        return [(self.formation_enthalpy or 0.0) - horner([0.0, *integral], self.formation_temperature), *integral]
+        return [(self.formation_enthalpy or 0.0) - horner([0.0, *integral], T_STANDARD), *integral]
 
     @cached_property
     def _entropy_polynomial(self) -> list[float]:
         integral = [c / k for k, c in enumerate(self.heat_capacity) if k]
-        formation, start = 0.0, self.formation_temperature
+        formation = 0.0
         if self.formation_gibbs_energy is not None:
-            formation = ((self.formation_enthalpy or 0.0) - self.formation_gibbs_energy) / start
-        at_standard = self.heat_capacity[0] * math.log(start) + horner([0.0, *integral], start)
+            formation = ((self.formation_enthalpy or 0.0) - self.formation_gibbs_energy) / T_STANDARD
+        at_standard = self.heat_capacity[0] * math.log(T_STANDARD) + horner([0.0, *integral], T_STANDARD)
         return [formation - at_standard, *integral]
 
 

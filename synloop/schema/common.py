@@ -60,7 +60,6 @@ class Constants(Section):
     acentric_factor: Annotated[float, Quantity("", -1.0, 3.0)] | None = None
     formation_enthalpy: _PerAmount | None = None
     formation_gibbs_energy: _PerAmount | None = None
-    formation_temperature: Temperature | None = None
     heat_capacity: Annotated[list[Number], Field(min_length=1, max_length=10)] | None = None
     heat_capacity_range: tuple[Temperature, Temperature] | None = None
     volume_shift: Annotated[float, Quantity("m^3/mol", -1.0, 1.0)] | None = None
