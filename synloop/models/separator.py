@@ -2,12 +2,13 @@
 
 One variable, the extended vapour fraction s, covers all three cases. With V = s held between 0 and 1,
 
-    x_i = z_i/(1 - V + V K_i)    y_i = K_i x_i    sum y = sum x    ln K_i = ln phi_i(x) - ln phi_i(y) - (s - V)
+    x_i = z_i/(1 - V + V K_i)    y_i = K_i x_i    sum y = sum x    ln K_i = ln phi_i(x) - ln phi_i(y) - m_i (s - V)
 
 With two phases s = V. With one, the other is a trial phase, and |s - V| is its tangent-plane distance over RT. Far from
-saturation a trial phase would lose its root of the cubic or merge with the feed. So its volume is pulled towards that
-of a liquid, or of a gas, in proportion to that distance. A phase that is present feels no pull, and at any volume the
-distance is an upper bound on the true one, so the pull cannot make a phase appear.
+saturation a trial phase would lose its root of the cubic or merge with the feed. So the weights m, which average 1 in
+it, keep a trial liquid heavy and a trial vapour light, and its volume is pulled towards that of a liquid or of a gas.
+Both act in proportion to the distance, so they leave a phase that is present alone. They cannot make a phase appear:
+whatever the trial phase, a distance of zero proves that the feed is saturated or unstable.
 """
 
 from collections.abc import Mapping, Sequence
@@ -45,6 +46,13 @@ def _positive_part(x: Scalar, width: Scalar) -> Scalar:
     return smooth_max(x, 0.0, width)
 
 
+def _weights(fluid: Fluid, trial: Mapping[str, Scalar], is_liquid: bool) -> dict[str, Scalar]:
+    """m: in proportion to Tc^2 in a trial liquid, and to 1/Tc^2 in a trial vapour."""
+    sizes = {name: pure.critical_temperature ** (2 if is_liquid else -2) for name, pure in fluid.components.items()}
+    mean = sum(size * trial[name] for name, size in sizes.items())
+    return {name: size / mean for name, size in sizes.items()}
+
+
 @dataclass(frozen=True)
 class _Split:
     """The equations of the module's docstring, on floats or on Pyomo expressions."""
@@ -77,9 +85,10 @@ def _split(
 
     too_dense = _VAPOR_FREE_VOLUME - (vapor_z - vapor.covolume)
     too_loose = (1 - packing) - _LIQUID_VOIDS * (1 - vapor.covolume / vapor_z)
-    distance = no_liquid - no_vapor
+    heavy, light = _weights(fluid, x, is_liquid=True), _weights(fluid, y, is_liquid=False)
+    targets = [liquid.ln_phi(j) - vapor.ln_phi(j) - heavy[j] * no_liquid + light[j] * no_vapor for j in k]
     residuals = [
-        *(ln + distance + vapor.ln_phi(name) - liquid.ln_phi(name) for name, ln in zip(k, ln_k, strict=True)),
+        *(logarithm - target for logarithm, target in zip(ln_k, targets, strict=True)),
         log(sum_y / sum_x),
         vapor.cubic - _PULL * no_vapor * _positive_part(too_dense, _PULL_ONSET),
         liquid.cubic + _PULL * no_liquid * _positive_part(too_loose, _PULL_ONSET),
@@ -121,6 +130,7 @@ def _with_trial_phase(fluid: Fluid, flash: Equilibrium) -> list[float]:
     ln_phi = np.array([feed.ln_phi(name) for name in fluid.names])
     critical = np.where(z > 0, [pure.critical_temperature for pure in fluid.components.values()], np.nan)
     w = np.eye(len(z))[np.nanargmax(critical) if is_vapor else np.nanargmin(critical)]
+    distance = 0.0
     for _ in range(30):
         composition, previous = dict(zip(fluid.names, w.tolist(), strict=True)), w
         root = fluid.state(T, P, composition, phase="liquid" if is_vapor else "vapor")
@@ -130,13 +140,17 @@ def _with_trial_phase(fluid: Fluid, flash: Equilibrium) -> list[float]:
             pulled = max(root.compressibility, root.covolume + _VAPOR_FREE_VOLUME)
         trial = fluid.state(T, P, composition, pulled)
         ln_ratio = (ln_phi - [trial.ln_phi(name) for name in fluid.names]).clip(-300, 300)
-        total = z @ np.exp(ln_ratio)
-        w, distance = z * np.exp(ln_ratio) / total, -float(np.log(total))
+        weights = np.array(list(_weights(fluid, composition, is_vapor).values()))
+        for _ in range(4):  # Newton's method on sum w = 1
+            w = z * np.exp((ln_ratio + weights * distance).clip(-300, 300))
+            distance -= float(np.log(w.sum()) * w.sum() / (w @ weights))
+        w /= w.sum()
         if abs(w - previous).max() < 1e-6:
             break
+    ln_ratio = (ln_ratio + weights * distance).clip(-300, 300)
     if is_vapor:
-        return [*(-ln_ratio - distance).tolist(), 1 + distance, feed.compressibility, _packing(trial)]
-    return [*(ln_ratio + distance).tolist(), -distance, trial.compressibility, _packing(feed)]
+        return [*(-ln_ratio).tolist(), 1 + distance, feed.compressibility, _packing(trial)]
+    return [*ln_ratio.tolist(), -distance, trial.compressibility, _packing(feed)]
 
 
 class SeparatorInitializer(ModularInitializerBase):
