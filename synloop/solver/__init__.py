@@ -1,1 +1,10 @@
-"""Pyomo models compiled to exact sparse derivatives, solved by Newton's method and IPOPT."""
+"""Pyomo models compiled to exact sparse derivatives, solved by Newton's method and IPOPT.
+
+Importing this package registers `SolverFactory("synloop")`.
+"""
+
+from synloop.solver.plugin import Solver, register
+
+__all__ = ["Solver"]
+
+register()

@@ -56,3 +56,9 @@ class Jacobian(Nonzeros):
 def select(column: ca.SX, rows: Sequence[int] | np.ndarray) -> ca.SX:
     """Some rows of a column, as a column even if there are none or one."""
     return ca.vec(column[[int(row) for row in rows]]) if len(rows) else ca.SX(0, 1)
+
+
+def incidence(expressions: ca.SX, x: ca.SX) -> tuple[np.ndarray, np.ndarray]:
+    """The rows and columns at which an expression depends on a symbol."""
+    rows, columns = ca.jacobian_sparsity(expressions, x).get_triplet() if x.numel() else ((), ())
+    return np.array(rows, np.intp), np.array(columns, np.intp)

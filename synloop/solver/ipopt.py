@@ -22,13 +22,14 @@ _AMPL_OPTIONS = ("halt_on_ampl_error", "wantsol")  # known to the executable onl
 
 
 def checked_options(options: Mapping[str, Any]) -> dict[str, Option]:
-    """Options with the types that IPOPT wants. A request for an HSL solver that is not installed is dropped."""
+    """Options with the types that IPOPT wants. Those for an HSL solver that is not installed are dropped."""
     checked = {}
     for key, value in options.items():
         name = str(key).removeprefix("OF_")
         if value is None or name in _AMPL_OPTIONS:
             continue
-        if name == "linear_solver" and value in _HSL_SOLVERS and not _has_linear_solver(value):
+        solver = value if name == "linear_solver" else name.partition("_")[0]
+        if solver in _HSL_SOLVERS and not _has_linear_solver(solver):
             continue
         checked[name] = _typed(name, ("yes" if value else "no") if isinstance(value, bool) else str(value))
     return checked

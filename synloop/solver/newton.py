@@ -30,12 +30,19 @@ class Newton:
     """Solves residuals(w) = 0 for w[unknowns] within bounds. `iterations` counts the last solve's Jacobians."""
 
     def __init__(
-        self, symbols: ca.SX, residuals: ca.SX, unknowns: Sequence[int] | np.ndarray, lower: np.ndarray, upper: np.ndarray
+        self,
+        symbols: ca.SX,
+        residuals: ca.SX,
+        unknowns: Sequence[int] | np.ndarray,
+        lower: np.ndarray,
+        upper: np.ndarray,
     ) -> None:
         self.unknowns = np.array(unknowns, np.intp)
         size = len(self.unknowns)
         if residuals.numel() != size:
-            raise InputError(f"Newton's method needs a square system, not {residuals.numel()} equations in {size} unknowns.")
+            raise InputError(
+                f"Newton's method needs a square system, not {residuals.numel()} equations in {size} unknowns."
+            )
         self.lower, self.upper = np.array(lower, float), np.array(upper, float)
         self.residuals = Evaluator(symbols, residuals)
         self.jacobian = Jacobian(symbols, residuals, self.unknowns)
@@ -138,7 +145,9 @@ class Newton:
             damping = min(max(best, 0.1 * damping), 0.5 * damping)
         return None
 
-    def _chord(self, w: np.ndarray, x: np.ndarray, f: np.ndarray, factors: Factors) -> tuple[np.ndarray, np.ndarray, bool]:
+    def _chord(
+        self, w: np.ndarray, x: np.ndarray, f: np.ndarray, factors: Factors
+    ) -> tuple[np.ndarray, np.ndarray, bool]:
         """Full steps on old factors with Broyden's update: the best point, its residuals, and whether it converged."""
         scale = self._scale(x)
         solve, row_scale, rescale = factors.solve_scaled, -factors.row_scale, factors.column_scale / scale

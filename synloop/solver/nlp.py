@@ -41,6 +41,8 @@ class NlpSolution:
     status: Status
     message: str
     iterations: int
+    relaxed: bool = False
+    """Whether IPOPT settled for less than its tolerance."""
 
 
 class Nlp:
@@ -119,6 +121,7 @@ class Nlp:
             _STATUS.get(info["status"], "error"),
             info["status_msg"].decode(),
             callbacks.iterations,
+            info["status"] in (1, 6),
         )
 
     def row_scales(self, point: np.ndarray, x_scale: np.ndarray) -> np.ndarray:

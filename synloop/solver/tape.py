@@ -27,7 +27,10 @@ _OPERATIONS: dict[str, tuple[Callable[..., Any], Callable[..., Any]]] = {
     "!=": (operator.ne, ca.ne),
     "max": (max, ca.fmax),
     "min": (min, ca.fmin),
-    "gate": (lambda condition, value: value if condition else 0.0, lambda condition, value: ca.if_else(condition, value, 0)),
+    "gate": (
+        lambda condition, value: value if condition else 0.0,
+        lambda condition, value: ca.if_else(condition, value, 0),
+    ),
     **{name: (getattr(math, name), getattr(ca, name)) for name in FUNCTIONS},
 }
 _NONE = -1  # the second operand of a function of one argument

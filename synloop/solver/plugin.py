@@ -1,0 +1,125 @@
+"""The solver as Pyomo and IDAES see it."""
+
+import logging
+import re
+import time
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
+
+from pyomo.common import Executable
+from pyomo.common.collections import Bunch
+from pyomo.environ import SolverFactory
+from pyomo.opt import OptSolver
+
+from synloop import __version__
+from synloop.errors import InputError, SolveError, suggestion
+
+_log = logging.getLogger("synloop.solver")
+
+# Arguments of other Pyomo solvers that concern files and formats, of which there are none here.
+_WITHOUT_EFFECT = (
+    *("keepfiles", "symbolic_solver_labels", "solnfile", "solver_io", "io_options", "file_determinism"),
+    *("export_nonlinear_variables", "export_defined_variables", "skip_trivial_constraints", "linear_presolve"),
+    *("report_timing", "suffixes", "warmstart"),
+)
+
+
+class Solver(OptSolver):
+    """Solves a continuous Pyomo model or block: by Newton's method if it is square, and otherwise by IPOPT."""
+
+    def __init__(
+        self,
+        *,
+        options: Mapping[str, Any] | None = None,
+        solver_options: Mapping[str, Any] | None = None,
+        writer_config: Mapping[str, Any] | None = None,
+        **_: Any,
+    ) -> None:
+        super().__init__(type="synloop", options=_merged(options, solver_options))
+        self.config = Bunch(solver_options=self.options, writer_config=_merged(writer_config))
+        self._capabilities.update({"linear": True, "quadratic_objective": True, "quadratic_constraint": True})
+
+    def _get_version(self) -> tuple[int, ...]:
+        return (*map(int, re.findall(r"\d+", __version__)), 0, 0, 0)[:4]
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        tee: bool = False,
+        load_solutions: bool = True,
+        newton: bool = True,
+        options: Mapping[str, Any] | None = None,
+        solver_options: Mapping[str, Any] | None = None,
+        options_string: str = "",
+        writer_config: Mapping[str, Any] | None = None,
+        timelimit: float | None = None,
+        logfile: str | None = None,
+        raise_exception_on_nonoptimal_result: bool = False,
+        **others: Any,
+    ) -> Any:
+        """Solve and return Pyomo's results object. `options` are IPOPT's, and `newton=False` goes straight to it."""
+        from synloop.solver import results
+        from synloop.solver.ipopt import checked_options
+        from synloop.solver.problem import compiled
+
+        started = time.perf_counter()
+        for name in others.keys() - set(_WITHOUT_EFFECT):
+            known = ("tee", "load_solutions", "newton", "options", "timelimit", "logfile", *_WITHOUT_EFFECT)
+            raise InputError(f"solve() has no argument '{name}'. {suggestion(name, known)}")
+        given = _merged(self.options, options, solver_options, self._options_string_to_dict(options_string))
+        settings = checked_options({"max_cpu_time": timelimit or None, "output_file": logfile} | given)
+        scale = _merged(self.config.writer_config, writer_config).get("scale_model", True)
+        scale = scale or settings.get("nlp_scaling_method") == "user-scaling"
+
+        problem, fresh = compiled(model)
+        answer = problem.solve(settings, tee=bool(tee), newton=newton, scale=scale)
+        if tee:
+            sizes = f"{len(problem.unknowns)} unknowns, {len(problem.constraints)} constraints"
+            print(f"synloop: {sizes}, {answer.iterations} iterations, {answer.status}. {answer.message}")
+        if answer.status != "optimal":
+            failure = f"'{model.name}' was not solved ({answer.status}). {answer.message}"
+            if raise_exception_on_nonoptimal_result:
+                raise SolveError(failure)
+            if load_solutions:
+                _log.warning(failure)
+
+        report = results.summary(problem, answer)
+        if answer.x is not None and answer.status != "error":
+            if load_solutions:
+                results.load(model, problem, answer, answer.x)
+            else:
+                results.attach(report, model, problem, answer, answer.x)
+        report.solver.compiled, report.solver.time = fresh, time.perf_counter() - started
+        return report
+
+
+def register() -> None:
+    """Offer the solver as "synloop", and in place of Pyomo's two interfaces to a missing IPOPT executable."""
+    SolverFactory.register("synloop", doc="Newton's method and IPOPT on compiled derivatives")(Solver)
+    for name in ("ipopt", "ipopt_v2"):
+        if name not in SolverFactory:
+            continue
+        entry = SolverFactory.get_class(name)
+        if type(entry).__name__ == "SolverWrapper":  # IDAES's, which adds default options to the class that it holds
+            entry.solver = _with_stand_in(entry.solver)
+        else:
+            SolverFactory.register(name, doc=SolverFactory.doc(name))(_with_stand_in(entry))
+
+
+def _with_stand_in(original: Callable[..., Any]) -> Callable[..., Any]:
+    """Only Pyomo's own interfaces get a stand-in: anything else under their names is the user's choice."""
+    return partial(_ipopt, original) if getattr(original, "__module__", "").startswith("pyomo.") else original
+
+
+def _ipopt(original: Callable[..., Any], **arguments: Any) -> Any:
+    """Decides at each request, because importing IDAES adds its own executables to the path."""
+    executable = Executable("ipopt")
+    if not executable.available():
+        executable.rehash()
+    return (original if arguments.get("executable") or executable.available() else Solver)(**arguments)
+
+
+def _merged(*mappings: Mapping[str, Any] | None) -> dict[str, Any]:
+    return {key: value for mapping in mappings if mapping is not None for key, value in mapping.items()}
