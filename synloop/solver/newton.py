@@ -19,6 +19,7 @@ __all__ = ["Newton"]
 # Lengths are Euclidean, with each unknown relative to max(|x|, typical).
 _TOLERANCE = 1e-10
 _PROBE = 1e-7  # the move that must outweigh what is left of each residual
+_TRACE = 1e-4  # an unknown so small that its equations may bend within that move
 _NUDGE = 1e-6  # the move off a bound at which the equations or their slopes are undefined
 _ROUNDING = 1e-14  # a residual, relative to its terms, that no step can reduce
 _CONTRACTION = 0.5  # old factors serve while each step is at most this fraction of the one before
@@ -178,10 +179,16 @@ class Newton:
         """Whether a tiny move changes every residual by more than is left of it.
 
         A short step alone proves nothing: old factors may overstate a slope, and so do those of log(x) near zero.
+        There a second move of the same length changes far less than the first, and the test is made much stricter.
         """
         unproven = np.abs(f)
         for probe in self._probes:
-            unproven[np.abs(self._evaluate(w, self._clip(x + probe * scale)) - f) >= unproven] = 0.0
+            moved = self._evaluate(w, self._clip(x + probe * scale))
+            change = np.abs(moved - f)
+            if (np.abs(x) < _TRACE * scale).any():
+                further = np.abs(self._evaluate(w, self._clip(x + 2.0 * probe * scale)) - moved)
+                change[further < 0.99 * change] *= _PROBE
+            unproven[(change >= unproven) & (change < math.inf)] = 0.0
             if not unproven.any():
                 return bool(np.isfinite(f).all())
         return False

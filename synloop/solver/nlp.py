@@ -22,7 +22,9 @@ _STATUS: dict[int, Status] = {
     2: "infeasible",
     4: "unbounded",
 }
-_DEFAULTS: dict[str, Option] = {"sb": "yes", "honor_original_bounds": "yes", "check_derivatives_for_naninf": "yes"}
+_DEFAULTS: dict[str, Option] = {"sb": "yes", "honor_original_bounds": "yes"}
+# IPOPT's own check crashes when an evaluation has failed, and the callbacks make the same check.
+_FORCED: dict[str, Option] = {"print_level": 0, "check_derivatives_for_naninf": "no"}
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class Nlp:
     def __init__(self, x: ca.SX, p: ca.SX, objective: ca.SX | float, constraints: ca.SX) -> None:
         self._x, self._symbols = x, ca.vertcat(x, ca.vec(p))
         self._f, self._g = ca.SX(objective), ca.densify(ca.vec(ca.SX(constraints)))
+        self._optimises = ca.depends_on(self._f, x)
         self.objective = Evaluator(self._symbols, self._f)
         self.gradient = Evaluator(self._symbols, ca.gradient(ca.densify(self._f), x))
         self.constraints = Evaluator(self._symbols, self._g)
@@ -92,32 +95,45 @@ class Nlp:
         point = np.concatenate((x0, p), dtype=float)
         exact = settings.get("hessian_approximation") != "limited-memory"
         callbacks = (_SecondOrder if exact else _FirstOrder)(self, point, cyipopt.CyIpoptEvaluationError)
-        problem = cyipopt.Problem(len(x0), len(g_lower), callbacks, lower, upper, g_lower, g_upper)
         if x_scale is not None and g_scale is None:
             g_scale = self.row_scales(point, x_scale)
+        # IPOPT ignores the objective of a square system, which is wrong if an equation is redundant. A spare
+        # variable, on which nothing depends, prevents that.
+        size = len(x0)
+        spare = int(self._optimises and np.sum(np.equal(g_lower, g_upper)) == np.sum(np.less(lower, upper)) > 0)
+
+        def padded(vector: np.ndarray, fill: float) -> np.ndarray:
+            return np.append(vector, [fill] * spare)
+
+        bounds = (padded(lower, -1.0), padded(upper, 1.0), g_lower, g_upper)
+        problem = cyipopt.Problem(size + spare, len(g_lower), callbacks, *bounds)
+        if multipliers is not None:
+            multipliers = (multipliers[0], padded(multipliers[1], 0.0), padded(multipliers[2], 0.0))
         if g_scale is not None:
             settings.setdefault("nlp_scaling_method", "user-scaling")
         if settings.get("nlp_scaling_method") == "user-scaling":
-            problem.set_problem_scaling(objective_scale, x_scale, g_scale)
+            problem.set_problem_scaling(objective_scale, None if x_scale is None else padded(x_scale, 1.0), g_scale)
         else:
             settings.setdefault("obj_scaling_factor", float(objective_scale))
+        if "output_file" in settings:
+            settings.setdefault("file_print_level", settings.get("print_level", 5))
         log = callbacks.log = Log(settings) if tee else None
         try:
-            for name, value in (settings | {"print_level": 0}).items():
+            for name, value in (settings | _FORCED).items():
                 problem.add_option(name, value)
-            x, info = problem.solve(point[: len(x0)], *(multipliers or ()))
+            x, info = problem.solve(padded(point[:size], 0.0), *(multipliers or ()))
         finally:
             problem.close()
             if log:
                 log.close()
-        point[: len(x)] = x
+        point[:size] = x[:size]
         return NlpSolution(
-            x,
+            x[:size],
             float(self.objective(point)[0]),
             self.constraints(point),
             info["mult_g"],
-            info["mult_x_L"],
-            info["mult_x_U"],
+            info["mult_x_L"][:size],
+            info["mult_x_U"][:size],
             _STATUS.get(info["status"], "error"),
             info["status_msg"].decode(),
             callbacks.iterations,
@@ -137,11 +153,12 @@ class _FirstOrder:
 
     def __init__(self, nlp: Nlp, point: np.ndarray, undefined: type[Exception]) -> None:
         self._nlp, self._point, self._undefined = nlp, point.copy(), undefined
+        self._size = nlp.jacobian.shape[1]
         self.log: Log | None = None
         self.iterations = 0
 
     def _at(self, function: Evaluator, x: np.ndarray) -> np.ndarray:
-        self._point[: len(x)] = x
+        self._point[: self._size] = x[: self._size]
         return self._finite(function(self._point))
 
     def _finite(self, values: np.ndarray) -> np.ndarray:
@@ -153,7 +170,7 @@ class _FirstOrder:
         return self._at(self._nlp.objective, x)[0]
 
     def gradient(self, x: np.ndarray) -> np.ndarray:
-        return self._at(self._nlp.gradient, x)
+        return np.append(self._at(self._nlp.gradient, x), np.zeros(len(x) - self._size))
 
     def constraints(self, x: np.ndarray) -> np.ndarray:
         return self._at(self._nlp.constraints, x)
@@ -173,7 +190,7 @@ class _FirstOrder:
 
 class _SecondOrder(_FirstOrder):
     def hessian(self, x: np.ndarray, multipliers: np.ndarray, weight: float) -> np.ndarray:
-        self._point[: len(x)] = x
+        self._point[: self._size] = x[: self._size]
         return self._finite(self._nlp.hessian.values(np.concatenate((self._point, multipliers, (weight,)))))
 
     def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:
