@@ -1,1 +1,30 @@
-"""Units connected, and the machinery that solves them."""
+"""Units connected, and the means to solve them again and again."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from synloop.flowsheets.simulator import Simulator
+    from synloop.schema.common import Spec
+
+__all__: list[str] = []
+
+_FLOWSHEETS = {
+    "multibed": "multibed.Multibed",
+    "autothermal": "autothermal.Autothermal",
+}
+
+
+def simulator_for(spec: Spec) -> Simulator:
+    """Build and compile the flowsheet of a case."""
+    from synloop.flowsheets.simulator import Simulator
+
+    module, _, name = _FLOWSHEETS[spec.flowsheet].partition(".")
+    kind = getattr(import_module(f"{__name__}.{module}"), name)
+    if spec.recycles_heat:
+        from synloop.flowsheets.heat_recycle import RecycleSimulator
+
+        return RecycleSimulator(kind, spec)
+    return Simulator(kind, spec)

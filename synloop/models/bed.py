@@ -20,6 +20,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.environ import Constraint, Param, TransformationFactory, Var, units, value
 
 from synloop.algebra import Scalar
+from synloop.errors import SolveError
 from synloop.models import collocation, effectiveness, pellet
 from synloop.models.hydraulics import ergun
 from synloop.models.marching import BedInitializer, Marcher
@@ -45,6 +46,8 @@ class Point:
     state: State
     intrinsic_rates: list[Scalar]
     rates: list[Scalar]
+    effectiveness: Scalar
+    """Of the first reaction."""
 
     @property
     def mass_flow(self) -> Scalar:
@@ -155,12 +158,19 @@ class FixedBedData(UnitModelBlockData):
         flows = {name: value(flow) for name, flow in last.flows.items()}
         self.outlet_state.assign(flows, value(last.state.temperature), value(last.state.pressure))
 
-    def floors(self) -> list[tuple[Any, float, str]]:
-        """Variables at the first node, the values below which integration is abandoned, and what that means."""
+    @property
+    def label(self) -> str:
+        """The bed's name in a message."""
+        return str(self.local_name).replace("_", " ")
+
+    def floors(self) -> list[tuple[Any, float, SolveError]]:
+        """Variables at the first node, the values below which integration is abandoned, and the error to raise."""
         if not self.config.flow_path:
             return []
-        cause = "friction uses up the pressure. Lower the flow, or use larger particles or a wider bed"
-        return [(self.pressure[0], 0.1 * self.inlet_state.pressure.value, cause)]
+        error = SolveError(
+            f"In {self.label}, friction uses up the pressure. Lower the flow, or use larger particles or a wider bed."
+        )
+        return [(self.pressure[0], 0.1 * self.inlet_state.pressure.value, error)]
 
     @property
     def _has_pellets(self) -> bool:
@@ -213,7 +223,9 @@ class FixedBedData(UnitModelBlockData):
             self._write_pressure_drop()
 
         last = self.nodes[-1]
-        self.outlet_flow = Constraint(list(last.flows), rule=lambda _, j: outlet.flow_mol_comp[j] / FLOW == last.flows[j])
+        self.outlet_flow = Constraint(
+            list(last.flows), rule=lambda _, j: outlet.flow_mol_comp[j] / FLOW == last.flows[j]
+        )
         self.outlet_temperature = Constraint(expr=outlet.temperature == self.temperature[self.z.last()])
         self.outlet_pressure = Constraint(expr=outlet.pressure / units.Pa == last.state.pressure)
 
@@ -244,12 +256,13 @@ class FixedBedData(UnitModelBlockData):
         gas = chemistry.gas(state)
         intrinsic = [self.activity * rate for rate in catalyst.intrinsic_rates(gas)]
         if self._has_pellets:
-            return Point(fraction, flows, state, intrinsic, self._write_pellet(z, state, gas))
+            means = self._write_pellet(z, state, gas)
+            return Point(fraction, flows, state, intrinsic, means, means[0] / intrinsic[0])
         factor = catalyst.effectiveness
         if catalyst.config.effectiveness == "dyson-simon":
             ammonia = gas.mole_fraction("NH3")
             factor = effectiveness.limited(effectiveness.polynomial(state.temperature, pressure, ammonia))
-        return Point(fraction, flows, state, intrinsic, [factor * rate for rate in intrinsic])
+        return Point(fraction, flows, state, intrinsic, [factor * rate for rate in intrinsic], factor)
 
     def _write_pellet(self, z: float, state: State, gas: Any) -> list[Scalar]:
         """The balances inside the pellet at one node. Returns its mean rates."""
@@ -264,7 +277,9 @@ class FixedBedData(UnitModelBlockData):
         means = []
         for r in reactions:
             rates, potentials = [inside[k][r] for k in depths], [self.potential[z, r, k] for k in depths]
-            residuals = pellet.diffusion_residuals(potentials, rates, self.particle_diameter / units.m, catalyst.voidage)
+            residuals = pellet.diffusion_residuals(
+                potentials, rates, self.particle_diameter / units.m, catalyst.voidage
+            )
             for k in depths:
                 self.pellet_balance[z, r, k] = residuals[k] == 0
             means.append(pellet.volume_average(rates))
@@ -278,7 +293,9 @@ class FixedBedData(UnitModelBlockData):
         self.momentum_balance = Constraint(self.z)
         for (z, fraction, step), point in zip(self._positions(), self.nodes, strict=True):
             area = self.config.flow_path.flow_area(self.volume / units.m**3, fraction)
-            gradient = ergun(mass_flow / area, point.state.mass_density, viscosity(fluid, point.state), diameter, voidage)
+            gradient = ergun(
+                mass_flow / area, point.state.mass_density, viscosity(fluid, point.state), diameter, voidage
+            )
             self.momentum_balance[z] = self.pressure_slope[z] / units.Pa == step * gradient / area
         self.inlet_pressure = Constraint(expr=self.pressure[0] == self.inlet_state.pressure)
         self._integrate(self.pressure.values(), self.pressure_slope.values(), 500 / self.nodes[0].state.pressure)

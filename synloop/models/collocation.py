@@ -35,13 +35,14 @@ def error_constant(points: int) -> float:
     return float(np.abs(poly.polyval(radau_nodes(points), poly.polyint(shape)) / shape[0]).max())
 
 
-def interpolate(x: np.ndarray, y: np.ndarray, points: int, at: ArrayLike) -> np.ndarray:
-    """Values at the positions `at`; `y` may have further axes."""
+def interpolate(x: np.ndarray, y: np.ndarray, points: int, at: ArrayLike, order: int = 0) -> np.ndarray:
+    """Values, or derivatives of some order, at the positions `at`; `y` may have further axes."""
     at = np.atleast_1d(np.asarray(at, dtype=float))
     edges = x[::points]
     element = np.clip(np.searchsorted(edges, at) - 1, 0, len(edges) - 2)
-    t = (at - edges[element]) / (edges[element + 1] - edges[element])
-    weights = np.vander(t, points + 1, increasing=True) @ to_coefficients(points)
+    width = edges[element + 1] - edges[element]
+    basis = poly.polyder(to_coefficients(points), order) if order else to_coefficients(points)
+    weights = np.vander((at - edges[element]) / width, len(basis), increasing=True) @ basis / width[:, None] ** order
     return np.einsum("pn,pn...->p...", weights, y[element[:, None] * points + np.arange(points + 1)])
 
 

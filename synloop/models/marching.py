@@ -99,9 +99,9 @@ class Marcher:
             if error <= 1:
                 rows[-1:] = w[step.slots] / per_width
                 edges.append(1.0 if is_last else edges[-1] + width)
-                for column, least, cause in floors:
+                for column, least, failure in floors:
                     if rows[-1][column] < least:
-                        raise SolveError(f"In {bed.local_name}, {cause}.")
+                        raise failure
                 if is_last:
                     self.edges, self._rows = np.array(edges), np.array(rows)
                     self._store(step.variables[-1], rows[-1])
@@ -113,7 +113,7 @@ class Marcher:
                 break
         temperature = rows[-1][step.slots[0].tolist().index(step.graph.index(bed.temperature[0]))]
         raise SolveError(
-            f"In {bed.local_name}, the equations have no solution beyond {edges[-1]:.1%} of the volume, at "
+            f"In {bed.label}, the equations have no solution beyond {edges[-1]:.1%} of the volume, at "
             f"{temperature:.0f} K: a reactant is missing, or the rate or the gas is undefined there. "
             "Check the composition, the temperature and the catalyst's constants."
         )

@@ -13,6 +13,7 @@ from pyomo.dae import DerivativeVar
 from pyomo.environ import Constraint, Var, units
 
 from synloop.algebra import Scalar
+from synloop.errors import SolveError
 from synloop.models.bed import FLOW, TEMPERATURE_BOUNDS, FixedBedData
 
 __all__ = ["TubeCooledBed"]  # noqa: F822 (IDAES's decorator defines it)
@@ -20,6 +21,10 @@ __all__ = ["TubeCooledBed"]  # noqa: F822 (IDAES's decorator defines it)
 TubeCooledBed: Any
 
 COLDEST = 150.0
+
+
+class FeedTooCold(SolveError):
+    """No real feed could hold the top temperature that was given."""
 
 
 @declare_process_block_class("TubeCooledBed")
@@ -55,12 +60,12 @@ class TubeCooledBedData(FixedBedData):
         top, temperature = self.tube_top, self.tube_temperature[self.z.last()].value
         self.tube_bottom.assign(top.flow_mol_comp.extract_values(), temperature, top.pressure.value)
 
-    def floors(self) -> list[tuple[Any, float, str]]:
-        cause = (
-            f"the tubes take up so much heat that the feed would have to be colder than {COLDEST:.0f} K. "
-            "Give the feed temperature instead, or raise the top temperature or the flow"
+    def floors(self) -> list[tuple[Any, float, SolveError]]:
+        error = FeedTooCold(
+            f"In the {self.label}, the tubes take up so much heat that the feed would have to be colder than "
+            f"{COLDEST:.0f} K. Give the feed temperature instead, or raise the top temperature or the flow."
         )
-        return [*super().floors(), (self.tube_temperature[0], COLDEST, cause)]
+        return [*super().floors(), (self.tube_temperature[0], COLDEST, error)]
 
     def _declare_variables(self) -> None:
         super()._declare_variables()
@@ -90,8 +95,12 @@ class TubeCooledBedData(FixedBedData):
                 temperature / units.K, top.state.pressure, top.state.mole_fractions, self.tube_compress_fact[z]
             )
             self.tube_equation_of_state[z] = gas.cubic == 0
-            self.tube_energy_balance[z] = flow * (gas.enthalpy - top.state.enthalpy) == direction * self._heat_removed(z)
-            self.heat_transfer[z] = self.heat_removed_slope[z] == step * conductance * (self.temperature[z] - temperature)
+            self.tube_energy_balance[z] = flow * (gas.enthalpy - top.state.enthalpy) == direction * self._heat_removed(
+                z
+            )
+            self.heat_transfer[z] = self.heat_removed_slope[z] == step * conductance * (
+                self.temperature[z] - temperature
+            )
         self.no_heat_yet = Constraint(expr=self.heat_removed[0] == 0)
         self._integrate(self.heat_removed.values(), self.heat_removed_slope.values(), 1 / (30 * flow))
 

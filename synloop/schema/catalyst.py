@@ -41,7 +41,7 @@ class Catalyst(Section):
 
     @property
     def law(self) -> RateLaw:
-        return _law(self.rate, "catalyst.rate")
+        return law_named(self.rate, "catalyst.rate")
 
     @model_validator(mode="before")
     @classmethod
@@ -52,7 +52,7 @@ class Catalyst(Section):
         own = [key for key in cls.model_fields if key != cls.inline]
         if "rate" not in raw:
             return {key: item for key, item in raw.items() if not any(key in w.constants for w in RATE_LAWS.values())}
-        law = _law(raw["rate"], f"{HERE}.rate")
+        law = law_named(raw["rate"], f"{HERE}.rate")
         for key in raw:
             if key not in own and key not in law.constants:
                 hint = suggestion(key, [*own, *law.constants])
@@ -69,7 +69,9 @@ class Catalyst(Section):
         if given is None or given in ("dyson-simon", "pellet"):
             return given
         if isinstance(given, str) and given[:1].isalpha():
-            raise InputError(f"{HERE}: {quoted(given)} is not 'dyson-simon', 'pellet' or a number. Choose one of these.")
+            raise InputError(
+                f"{HERE}: {quoted(given)} is not 'dyson-simon', 'pellet' or a number. Choose one of these."
+            )
         return positive("", 1e-9, 1.0).parse(given, HERE)
 
     @model_validator(mode="after")
@@ -92,7 +94,7 @@ class Catalyst(Section):
                 setattr(self, key, _PARTICLES[key].parse(Si(DYSON_SIMON_PELLET[key]), key))
 
 
-def _law(rate: Any, field: str) -> RateLaw:
+def law_named(rate: Any, field: str) -> RateLaw:
     if isinstance(rate, RateLaw):
         return rate
     if not isinstance(rate, str) or rate not in RATE_LAWS:

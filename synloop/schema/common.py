@@ -1,6 +1,6 @@
 """The sections that every kind of case has."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -109,6 +109,21 @@ class Spec(Studies):
         """Components that the flowsheet needs whether or not the feed names them."""
         return []
 
+    @property
+    def recycles_heat(self) -> bool:
+        """Whether the plant is a converter that heats its own feed."""
+        return False
+
+    @cached_property
+    def hydrogen_and_nitrogen(self) -> tuple[str, str]:
+        """Their names in this case."""
+        hydrogen, nitrogen = self.fluid.find("1333-74-0"), self.fluid.find("7727-37-9")
+        if hydrogen is None or nitrogen is None:
+            raise InputError(
+                "feed.h2_n2_ratio needs both H2 and N2 in feed.composition. Add them, or remove the ratio."
+            )
+        return hydrogen, nitrogen
+
     def alternatives(self) -> list[tuple[str, ...]]:
         """Groups of inputs of which a case gives one: setting another takes its place."""
         return []
@@ -131,6 +146,8 @@ class Spec(Studies):
         for name in self.properties.components:
             if name not in self.feed.composition:
                 raise InputError(f"properties.components.{name}: feed.composition has no component of that name.")
+        if self.feed.h2_n2_ratio is not None:
+            _ = self.hydrogen_and_nitrogen
         return self
 
     def _components(self) -> dict[str, Component]:
@@ -145,7 +162,9 @@ class Spec(Studies):
         components = list(self._components().values())
         pairs = {kind: {k: float(v) for k, v in getattr(given, kind).items()} for kind in ("cij", "cij_slope", "dij")}
         try:
-            return Fluid(components, given.eos, interactions=given.interactions, volume_shift=given.volume_shift, **pairs)
+            return Fluid(
+                components, given.eos, interactions=given.interactions, volume_shift=given.volume_shift, **pairs
+            )
         except InputError as error:
             prefix = "properties." if str(error).startswith(tuple(pairs)) else "feed.composition: "
             raise InputError(f"{prefix}{error}") from None
@@ -176,12 +195,17 @@ class Spec(Studies):
             inputs.setdefault(f"properties.{key}", Quantity(unit, -10.0, 10.0).parse(f"{float(number)!r} {unit}", key))
         return inputs
 
-    def complete(self, changes: Mapping[str, float]) -> Mapping[str, float]:
+    @cached_property
+    def structure(self) -> dict[str, Any]:
+        """What two cases must have in common to share one compiled model."""
+        return {n: (getattr(s, "unit", ""), None if n in self.inputs else s) for n, s in self.settings.items()}
+
+    def complete(self, changes: Mapping[str, float], given: Mapping[str, float]) -> Mapping[str, float]:
         """The changes with what follows from them: mole fractions that are not named share the rest, in proportion."""
         named = {name: share for name, share in changes.items() if name.startswith(COMPOSITION)}
         if not named:
             return changes
-        others = {n: float(s) for n, s in self.inputs.items() if n.startswith(COMPOSITION) and n not in named}
+        others = {n: s for n, s in given.items() if n.startswith(COMPOSITION) and n not in named}
         total, rest = sum(named.values()), sum(others.values())
         if total > 1 + SUM_TOLERANCE or (rest == 0 and total < 1 - SUM_TOLERANCE):
             raise InputError(
@@ -189,3 +213,11 @@ class Spec(Studies):
                 f"to {total:.6g}. With the others they must add up to 1."
             )
         return {**changes, **{name: share and share * max(1 - total, 0.0) / rest for name, share in others.items()}}
+
+    def direction(self, name: str, varied: Collection[str], given: Mapping[str, float]) -> dict[str, float]:
+        """How the inputs move per unit of `name` under `complete`, when the inputs `varied` are the ones being set."""
+        others = {n: s for n, s in given.items() if n.startswith(COMPOSITION) and n not in varied}
+        rest = sum(others.values())
+        if not name.startswith(COMPOSITION) or rest == 0:
+            return {name: 1.0}
+        return {name: 1.0, **{other: -share / rest for other, share in others.items()}}

@@ -98,6 +98,11 @@ class ConverterSpec(CatalyticSpec):
             self.catalyst.assume("voidage")
         return self
 
+    @property
+    def has_feed_temperature(self) -> bool:
+        """Whether the feed arrives at a temperature of its own, and not at the one that the converter asks for."""
+        return self.feed.temperature is not None
+
     def has_pressure_drop(self, packing: Packing) -> bool:
         return packing.has_geometry and (packing.particle_diameter or self.catalyst.particle_diameter) is not None
 
@@ -137,6 +142,10 @@ class MultibedSpec(ConverterSpec):
     def packings(self) -> Mapping[str, Packing]:
         return {f"bed.{number}": bed for number, bed in enumerate(self.bed, 1)}
 
+    @property
+    def recycles_heat(self) -> bool:
+        return self.exchanger is not None
+
     def alternatives(self) -> list[tuple[str, ...]]:
         return [("feed.temperature", "bed.1.inlet_temperature")] if self.exchanger else []
 
@@ -159,6 +168,10 @@ class AutothermalSpec(ConverterSpec):
     @property
     def packings(self) -> Mapping[str, Packing]:
         return {"converter": self.converter}
+
+    @property
+    def recycles_heat(self) -> bool:
+        return True
 
     def alternatives(self) -> list[tuple[str, ...]]:
         return [("feed.temperature", "converter.inlet_temperature")]

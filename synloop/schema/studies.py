@@ -1,10 +1,10 @@
 """The tables of a case that describe studies."""
 
-from typing import Any
-
 from synloop.schema.base import Section
+from synloop.schema.fit import Fit
+from synloop.schema.optimize import Optimize
 
 
 class Studies(Section):
-    fit: dict[str, Any] | None = None
-    optimize: dict[str, Any] | None = None
+    fit: Fit | None = None
+    optimize: Optimize | None = None

@@ -1,0 +1,156 @@
+"""A case: a plant described once, to be solved, fitted, optimised and swept."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from synloop.errors import InputError, suggestion
+from synloop.io.casefile import check_depth, locate, read_case
+from synloop.io.units import matching_unit, quoted, to_si
+from synloop.result import Result
+from synloop.schema.changes import changed, for_a_file, in_si, is_plain
+from synloop.schema.kinds import read_spec
+
+if TYPE_CHECKING:
+    from synloop.flowsheets.simulator import Simulator
+
+__all__ = ["Case", "load"]
+
+_KEPT_VARIANTS = 8
+
+
+def load(case: str | os.PathLike[str] | Mapping[str, Any]) -> Case:
+    """Read a case file, a shipped example by name, or a dictionary laid out like a case file."""
+    if isinstance(case, Mapping):
+        check_depth(case)
+        return Case(in_si({"format": 1, **case}))
+    if not isinstance(case, (str, os.PathLike)):
+        raise InputError(f"A case is a path, an example's name or a dictionary, not {quoted(case)}.")
+    path = locate(case)
+    return Case(read_case(path), path.absolute())
+
+
+class Case:
+    """Made by `load`, and never changed afterwards. It is compiled when first solved."""
+
+    def __init__(self, tables: Mapping[str, Any], path: Path | None = None) -> None:
+        self._tables, self.path = tables, path
+        self._spec = read_spec(tables)
+        self._variants: list[tuple[Mapping[str, Any], Case]] = []
+        self._twin: Case | None = None
+        self._as_loaded = self.inputs
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Case, (self._tables, self.path)
+
+    def __repr__(self) -> str:
+        return f"<Case {self.title!r}: {self._spec.flowsheet}, {len(self._spec.inputs)} inputs>"
+
+    @property
+    def title(self) -> str:
+        return self._spec.title or (self.path.stem if self.path else self._spec.flowsheet)
+
+    @property
+    def inputs(self) -> dict[str, float]:
+        """The numbers that can change without a rebuild, in SI units."""
+        return {name: float(number) for name, number in self._spec.inputs.items()}
+
+    def solve(self, changes: Mapping[str, Any] | None = None) -> Result:
+        """The steady state with some inputs changed, each a plain SI number or text like "400 degC"."""
+        case, numbers = self._resolve(changes or {})
+        return Result(case, case._simulator.solve(numbers))
+
+    def with_values(self, changes: Mapping[str, Any]) -> Case:
+        """A new case with these values. Anything that a case file holds can be set, and None removes it."""
+        return self._edited({name: in_si(value, name) for name, value in _checked(changes).items()})
+
+    def to_toml(self) -> str:
+        """The text of a case file."""
+        import tomli_w
+
+        return tomli_w.dumps(for_a_file(self._tables, self._spec.settings))
+
+    @cached_property
+    def model(self) -> Any:
+        """The Pyomo model, solved and scaled. It is a copy to extend: changing it does not change the case."""
+        from synloop.flowsheets import simulator_for
+
+        solution = simulator_for(self._spec).solve()
+        return solution.system.export(solution.given, solution.w)
+
+    @property
+    def _data_files(self) -> list[Path]:
+        """The tables that [fit] names. Their paths are relative to the case file."""
+        folder = self.path.parent if self.path else Path()
+        names = self._spec.fit.data if self._spec.fit else []
+        return [folder / os.path.expanduser(name.replace("\\", "/")) for name in names]
+
+    @property
+    def _sources(self) -> list[Path]:
+        """The user's files, which results must not overwrite."""
+        return [*([self.path] if self.path else []), *self._data_files]
+
+    @cached_property
+    def _simulator(self) -> Simulator:
+        from synloop.flowsheets import simulator_for
+
+        return self._twin._simulator.with_inputs(self.inputs) if self._twin else simulator_for(self._spec)
+
+    def _edited(self, changes: Mapping[str, Any]) -> Case:
+        """Like `with_values`, but a number with a dimension must carry its unit."""
+        check_depth(changes)
+        case = Case(changed(self._tables, self._spec, changes), self.path)
+        case._as_loaded = self._as_loaded
+        if case._spec.structure == self._spec.structure:
+            case._twin = self._twin or self
+        return case
+
+    def _resolve(self, changes: Mapping[str, Any]) -> tuple[Case, dict[str, float]]:
+        """A case with the structure that these changes ask for, and the changes to its inputs in SI units."""
+        case = self
+        if not all(self._takes(name, value) for name, value in _checked(changes).items()):
+            case = self._variant(changes)
+        return case, {name: case._in_si(name, value) for name, value in changes.items() if case._takes(name, value)}
+
+    def _takes(self, name: str, value: Any) -> bool:
+        """Whether the compiled model can take this value as it is."""
+        measure = self._spec.inputs.get(name)
+        if measure is None or value is None or (name == "catalyst.effectiveness" and str(value)[:1].isalpha()):
+            return False
+        units = measure.kind.other_units
+        return not units or is_plain(value) or matching_unit(value, (measure.kind.unit, *units), name) == measure.unit
+
+    def _in_si(self, name: str, value: Any) -> float:
+        measure = self._spec.inputs.get(name)
+        if measure is None:
+            raise InputError(f"{quoted(name)} is not an input. {suggestion(name, self._spec.inputs)}")
+        number = to_si(value, measure.unit, name, plain_is_si=True, difference=measure.kind.difference)
+        measure.kind.check(number, name, value, measure.unit)
+        return number
+
+    def _variant(self, changes: Mapping[str, Any]) -> Case:
+        """A case that has these changes among its inputs or its settings. The last few are kept compiled."""
+        for made_with, case in self._variants:
+            if made_with.keys() == changes.keys() and all(
+                (case._takes(name, value) and case._takes(name, made_with[name]))
+                or (
+                    type(value) is type(made_with[name])
+                    and not isinstance(value, (dict, list))
+                    and value == made_with[name]
+                )
+                for name, value in changes.items()
+            ):
+                return case
+        case = self.with_values(changes)
+        self._variants = [(dict(changes), case), *self._variants[: _KEPT_VARIANTS - 1]]
+        return case
+
+
+def _checked(changes: Mapping[str, Any]) -> Mapping[str, Any]:
+    if not hasattr(changes, "items") or not all(isinstance(name, str) for name, _ in changes.items()):
+        raise InputError("Give changes as a dictionary by dotted name, like {'feed.pressure': '200 bar'}.")
+    return changes

@@ -1,0 +1,127 @@
+"""The `synloop` command. Its exit status is 0 if solved, 1 if not solved and 2 for bad input."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import gc
+import json
+import os
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import synloop
+from synloop.errors import InputError, SolveError
+
+if TYPE_CHECKING:
+    from synloop.case import Case
+    from synloop.io.outcome import Outcome
+
+__all__ = ["main"]
+
+SOLVED, NOT_SOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+Study = Callable[["Case", argparse.Namespace], "Outcome"]
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[:1].upper()}{message[1:500]}. See `{self.prog} --help`.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="synloop", description=synloop.__doc__, epilog="Try: synloop run three-bed")
+    parser.add_argument("--version", action="version", version=f"synloop {synloop.__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, study: Study, summary: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        sub.set_defaults(study=study)
+        sub.add_argument("case", metavar="CASE", help="a case file, or the name of a shipped example")
+        sub.add_argument(
+            "--set", action="append", default=[], metavar="NAME=VALUE", help="change an input; give its unit"
+        )
+        sub.add_argument("--json", action="store_true", help="print one JSON object, in SI units")
+        sub.add_argument("--out", metavar="DIR", help="save JSON, tables, plots and an HTML report there")
+        sub.add_argument("--xlsx", action="store_true", help="with --out, save the tables as a workbook too")
+        return sub
+
+    command("run", _run, "solve a case")
+
+    examples = commands.add_parser("examples", help="list the shipped cases, or copy one here to edit")
+    examples.add_argument("name", nargs="?", metavar="NAME")
+    return parser
+
+
+def _run(case: Case, _: argparse.Namespace) -> Outcome:
+    return case.solve()
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    argv = sys.argv[1:] if argv is None else list(argv)
+    try:
+        arguments = _parser().parse_args(argv or ["--help"])
+        return _examples(arguments.name) if arguments.command == "examples" else _study(arguments)
+    except InputError as error:
+        return _fail(BAD_INPUT, "invalid", str(error), "--json" in argv)
+    except SolveError as error:
+        return _fail(NOT_SOLVED, "failed", f"Not solved. {error}", "--json" in argv)
+    except KeyboardInterrupt:
+        return _fail(INTERRUPTED, "interrupted", "Interrupted.", "--json" in argv)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return SOLVED
+
+
+def _study(arguments: argparse.Namespace) -> int:
+    from synloop.io.casefile import parse_setting
+    from synloop.io.outcome import check_output_directory
+
+    if arguments.out is not None:
+        check_output_directory(arguments.out)
+    elif arguments.xlsx:
+        raise InputError("--xlsx needs a folder to save in. Add --out DIR.")
+    gc.set_threshold(100_000, 20, 100)  # importing and building make many objects and little garbage
+    with contextlib.redirect_stdout(sys.stderr):  # whatever a library prints is no part of the answer
+        case = synloop.load(arguments.case)
+        if arguments.set:
+            case = case._edited(dict(map(parse_setting, arguments.set)))
+        outcome = arguments.study(case, arguments)
+        data = outcome.to_dict()
+        if arguments.out is not None:
+            saved = outcome.save(arguments.out, xlsx=arguments.xlsx)
+            print(f"Saved {', '.join(path.name for path in saved)} in {saved[0].parent}")
+    if arguments.json:
+        _print_json(data)
+    else:
+        outcome.show()
+    gc.freeze()  # spares the interpreter a last collection as it exits
+    return {"converged": SOLVED, "interrupted": INTERRUPTED}.get(outcome.status, NOT_SOLVED)
+
+
+def _examples(name: str | None) -> int:
+    from synloop.io.casefile import copy_example, examples, read_case
+
+    if name is not None:
+        files = copy_example(name, Path())
+        print(f"Copied {', '.join(map(str, files))}. Edit it, then: synloop run {files[0]}")
+        return SOLVED
+    width = max(map(len, examples()))
+    for stem, path in examples().items():
+        print(f"{stem:{width}}  {read_case(path).get('title', '')}")
+    return SOLVED
+
+
+def _fail(code: int, status: str, message: str, as_json: bool) -> int:
+    printable = "".join(c if c.isprintable() or c == "\n" else "?" for c in message)
+    print(f"synloop: {printable}", file=sys.stderr)
+    if as_json:
+        _print_json({"format": 1, "status": status, "values": {}, "warnings": [], "error": printable})
+    return code
+
+
+def _print_json(data: dict[str, Any]) -> None:
+    print(json.dumps(data, indent=2, allow_nan=False))

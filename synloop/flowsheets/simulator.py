@@ -1,0 +1,114 @@
+"""Solves a flowsheet again and again, with an answer that does not depend on what was solved before.
+
+Every solve aims at the same discrete equations: those on the standard mesh if its error is within the tolerance, else
+those on the mesh that marching along the beds gives. The last solution serves only as a quicker start.
+"""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from synloop.errors import SolveError
+from synloop.flowsheets.base import Flowsheet
+from synloop.flowsheets.solution import Solution
+from synloop.flowsheets.system import LOCK, System
+from synloop.schema.catalyst import MAX_ELEMENTS
+
+
+class Simulator:
+    def __init__(self, kind: type[Flowsheet], spec: Any) -> None:
+        self.kind, self.spec = kind, spec
+        self.inputs = {name: float(number) for name, number in spec.inputs.items()}
+        self.mesh = getattr(spec, "mesh", None)
+        self._systems: dict[int, System] = {}
+        self._last: dict[object, np.ndarray] = {}
+        self.system = self._system(self.mesh.elements if self.mesh else 0)
+
+    def solve(self, changes: Mapping[str, float] | None = None) -> Solution:
+        """The steady state with some inputs changed. They are SI numbers that are each within their limits."""
+        given = self.given(changes)
+        with LOCK:
+            return self._solve(given)
+
+    def states(self, changes: Mapping[str, float] | None = None) -> list[Solution]:
+        """Every steady state, the coldest first."""
+        return [self.solve(changes)]
+
+    def with_inputs(self, inputs: Mapping[str, float]) -> Self:
+        """A simulator for other values of the inputs, which shares what this one has compiled."""
+        twin = copy.copy(self)
+        twin.inputs = self.inputs | dict(inputs)
+        return twin
+
+    def given(self, changes: Mapping[str, float] | None) -> dict[str, float]:
+        """All inputs, after the changes."""
+        given = {**self.inputs, **self.spec.complete(changes or {}, self.inputs)}
+        self.spec.check(given)
+        return given
+
+    def _solve(self, given: dict[str, float]) -> Solution:
+        return self.solve_forward(given)
+
+    def solve_forward(self, given: Mapping[str, float]) -> Solution:
+        """For a choice of given quantities with which the flowsheet can start itself."""
+        solution = self.solve_warm(given)
+        if solution is not None and self.is_accurate(solution):
+            return solution
+        return self._solve_cold(given, standard_mesh_fails=solution is not None)
+
+    def solve_warm(self, given: Mapping[str, float]) -> Solution | None:
+        """From the last solution with the same quantities given, on the standard mesh."""
+        start = self._last.get(self.system.square(given))
+        return None if start is None or not self.kind.warm_start else self.settle(self.system, given, start)
+
+    def settle(self, system: System, given: Mapping[str, float], start: np.ndarray) -> Solution | None:
+        """Newton's method from a start. A solution on the standard mesh is remembered."""
+        w = system.solve(given, start)
+        solution = None if w is None else Solution(system, given, w)
+        if solution is None or not system.sheet.accepts(solution):
+            return None
+        if system is self.system and system.has_standard_mesh(solution.w):
+            self._last[system.square(given)] = solution.w
+        return solution
+
+    def is_accurate(self, solution: Solution) -> bool:
+        return self.mesh is None or solution.mesh_error <= self.mesh.tolerance
+
+    def _solve_cold(self, given: Mapping[str, float], *, standard_mesh_fails: bool) -> Solution:
+        system, best = self.system, None
+        refine = self.mesh is not None and self.mesh.refine
+        while True:
+            try:
+                system.start(given)
+            except (ArithmeticError, ValueError) as error:
+                raise _undefined(error) from None
+            skip_standard = refine and (standard_mesh_fails or system is not self.system)
+            for adapt in (True,) if skip_standard else (False, True) if self.mesh else (False,):
+                best = self.settle(system, given, system.starting_point(adapt=adapt)) or best
+                if best is not None and (self.is_accurate(best) or not refine):
+                    return best
+            elements = system.sheet.elements
+            steps = max((len(stage.bed.marcher.edges) - 1 for stage in system.sheet.stages.values()), default=0)
+            if not refine or elements >= min(MAX_ELEMENTS, 2 * steps):
+                break
+            while (elements := 2 * elements) < steps:
+                pass
+            system = self._system(min(elements, MAX_ELEMENTS))
+        if best is None:
+            raise SolveError(system.diagnosis(given))
+        return best
+
+    def _system(self, elements: int) -> System:
+        if elements not in self._systems:
+            with LOCK:
+                self._systems[elements] = System(self.kind(self.spec, elements))
+        return self._systems[elements]
+
+
+def _undefined(error: Exception) -> SolveError:
+    return SolveError(
+        f"The gas or the rate is undefined at these conditions ({error}). Check the temperatures, the pressure, the "
+        "composition and the constants."
+    )

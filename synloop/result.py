@@ -1,0 +1,134 @@
+"""A solved case."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from synloop.errors import InputError, suggestion
+from synloop.io.outcome import Drawing, Outcome, Table
+from synloop.io.units import display, matching_unit, to_si
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+    from synloop.case import Case
+    from synloop.flowsheets.solution import Solution
+    from synloop.studies.observations import Comparison
+
+__all__ = ["Result"]
+
+
+class UnknownName(InputError, KeyError):
+    """A result was asked for by a name that it does not have."""
+
+    __str__ = InputError.__str__
+
+
+class Result(Outcome):
+    """One steady state. `result["conversion"]` gives any result or input by its dotted name, in SI units."""
+
+    def __init__(self, case: Case, solution: Solution) -> None:
+        self._case, self._solution = case, solution
+
+    def __getitem__(self, name: str) -> float:
+        sheet = self._solution.sheet
+        if name not in sheet.results and name not in sheet.inputs:
+            raise UnknownName(f"There is no result {name!r}. {suggestion(str(name), self.values)}")
+        if name in sheet.absent(self._solution):
+            raise UnknownName(f"{name} has no value here: that phase or event is absent.")
+        return self._solution[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.values)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Every result and input, in SI units."""
+        return self._solution.values
+
+    @property
+    def profiles(self) -> DataFrame:
+        """The profiles along the beds, in SI units. `position` is the volume of catalyst passed."""
+        return self._solution.profiles
+
+    @property
+    def streams(self) -> DataFrame:
+        """The stream table."""
+        from synloop.flowsheets.views import stream_table
+
+        return stream_table(self._solution).frame
+
+    def at(self, name: str, position: float | str) -> float:
+        """A profile's value at a position: a plain number in m^3 of catalyst, or text like "2.5 m"."""
+        from synloop.flowsheets.solution import At
+
+        unit = matching_unit(position, ("m^3", "m"), "position") if isinstance(position, str) else "m^3"
+        number = to_si(position, unit, "position", plain_is_si=True)
+        return self._solution[At(name, number, "length" if unit == "m" else "volume")]
+
+    def plot(self) -> Figure:
+        """The main plot, with the case's measurements laid over it. `figures` gives all of them."""
+        figure = next(iter(self.figures().values()), None)
+        if figure is None:
+            raise InputError(f"A {self._solution.sheet.spec.flowsheet} result has nothing to plot. Try a sweep.")
+        return figure
+
+    @property
+    def title(self) -> str:
+        return self._case.title
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._solution.warnings
+
+    @property
+    def sources(self) -> list[Path]:
+        return self._case._sources
+
+    def payload(self) -> dict[str, Any]:
+        return {"values": self.values}
+
+    def tables(self) -> list[Table]:
+        from synloop.flowsheets.views import value_table
+
+        solution, sheet = self._solution, self._solution.sheet
+        tables = sheet.tables(solution)
+        if self._comparison.table is not None:
+            tables.append(self._comparison.table)
+        others = [name for name in sheet.results if name not in sheet.inputs]
+        tables += [self._input_table(), value_table("All results", solution, others, brief=False)]
+        if not self.profiles.empty:
+            units = sheet.profile_units()
+            frame = self.profiles.rename(columns=lambda name: f"{name} [{units[name]}]" if units[name] else name)
+            tables.append(Table("Profiles", frame, file="profiles", brief=False))
+        return tables
+
+    def figures(self) -> dict[str, Figure]:
+        return self._solution.sheet.figures(self._solution, self._comparison.measured)
+
+    def drawing(self) -> Drawing:
+        return Drawing(self._solution.sheet.nodes, self._solution.sheet.edges)
+
+    @cached_property
+    def _comparison(self) -> Comparison:
+        from synloop.studies.observations import compare
+
+        return compare(self._case, self._solution)
+
+    def _input_table(self) -> Table:
+        from pandas import DataFrame
+
+        spec, rows = self._case._spec, []
+        for name, setting in {**spec.settings, **spec.inputs}.items():
+            if isinstance(setting, float):
+                rows.append((name, *display(name, self.values.get(name, setting), getattr(setting, "unit", ""))))
+            else:
+                rows.append((name, str(getattr(setting, "name", setting)), ""))
+        return Table("Inputs", DataFrame(rows, columns=["name", "value", "unit"]), brief=False)

@@ -1,0 +1,127 @@
+"""Changes to a case by dotted name, written into its tables."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+from synloop.errors import InputError
+from synloop.io.units import quoted
+from synloop.schema.base import Measure, Quantity, Si
+from synloop.schema.common import COMPOSITION, Spec
+from synloop.schema.studies import Studies
+
+_COUNTS = ("format", "mesh.elements", "mesh.points")
+_FREE_TEXT_KEYS = (COMPOSITION, "properties.cij.", "properties.cij_slope.", "properties.dij.")
+_SHARE = Quantity("", 0.0, 1.0)
+
+
+def is_plain(value: object) -> bool:
+    return isinstance(value, (float, int, Real)) and not isinstance(value, bool)
+
+
+def in_si(item: Any, name: str = "") -> Any:
+    """Tables from Python, with their plain numbers marked as SI."""
+    if isinstance(item, Mapping):
+        return {key: in_si(child, f"{name}.{key}".lstrip(".")) for key, child in item.items()}
+    if isinstance(item, (list, tuple)):
+        return [in_si(child, name) for child in item]
+    if not is_plain(item) or name.partition(".")[0] in Studies.model_fields:
+        return item
+    if name in _COUNTS:
+        return int(item) if abs(item) < 1e9 and item == int(item) else item
+    return Si(item) if abs(item) < 1e300 else item
+
+
+def changed(raw: Mapping[str, Any], spec: Spec, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a case's tables with some values replaced. None removes a key."""
+    tables = _copied(raw)
+    shares = {n: _SHARE.parse(v, n) for n, v in changes.items() if n.startswith(COMPOSITION) and v is not None}
+    if shares:
+        now = {name: float(share) for name, share in spec.inputs.items()}
+        changes = {**changes, **{name: float(share) for name, share in spec.complete(shares, now).items()}}
+    changes = {**_rest_of_library_pairs(spec, changes), **changes}
+    for name, value in changes.items():
+        for group in spec.alternatives():
+            given = [other for other in group if other in spec.settings and other not in changes]
+            if name in group and name not in spec.settings and value is not None and given:
+                _write(tables, given[0], None)
+        _write(tables, _as_the_case_spells_it(name, spec), _with_unit(value, spec.inputs.get(name)))
+    if "catalyst.rate" in changes:
+        _drop_constants_of_the_old_law(tables["catalyst"], changes)
+    return tables
+
+
+def for_a_file(item: Any, settings: Mapping[str, Any], name: str = "") -> Any:
+    """A case's tables with every number that came from Python given its unit."""
+    if isinstance(item, Mapping):
+        return {key: for_a_file(child, settings, f"{name}.{key}".lstrip(".")) for key, child in item.items()}
+    if isinstance(item, list):
+        return [for_a_file(child, settings, f"{name}.{number}") for number, child in enumerate(item, 1)]
+    if isinstance(item, Si) or hasattr(item, "dimensionality"):
+        measure = settings.get(name)
+        if name.rpartition(".")[0].endswith("heat_capacity_range"):
+            measure = settings[name.rpartition(".")[0]][int(name[-1]) - 1]
+        if isinstance(measure, Measure) and measure.unit:
+            return f"{float(measure)!r} {measure.unit}"
+        return float(item)
+    if not isinstance(item, (str, int, float)):
+        raise InputError(f"{name} is a Python object, which a case file cannot hold. Keep the script that makes it.")
+    return item
+
+
+def _copied(item: Any) -> Any:
+    if isinstance(item, Mapping):
+        return {key: _copied(child) for key, child in item.items()}
+    return [_copied(child) for child in item] if isinstance(item, list) else item
+
+
+def _with_unit(value: Any, measure: Measure | None) -> Any:
+    """A plain number keeps the kind of unit that the case uses: a flow in mol/s stays one."""
+    return (
+        f"{float(value)!r} {measure.unit}" if isinstance(value, Si) and measure is not None and measure.unit else value
+    )
+
+
+def _rest_of_library_pairs(spec: Spec, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A pair that a case gives replaces its whole library entry, so changing one value writes out the others."""
+    from_library = [name for name in spec.inputs if name not in spec.settings]
+    pairs = {name.rpartition(".")[2] for name in from_library if changes.get(name) is not None}
+    return {name: Si(spec.inputs[name]) for name in from_library if name.rpartition(".")[2] in pairs}
+
+
+def _as_the_case_spells_it(name: str, spec: Spec) -> str:
+    prefix, _, pair = name.rpartition(".")
+    swapped = f"{prefix}.{'/'.join(pair.split('/')[::-1])}"
+    return swapped if swapped in spec.settings else name
+
+
+def _drop_constants_of_the_old_law(catalyst: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    """Those that the new law does not have, unless they were set along with it."""
+    from synloop.schema.catalyst import Catalyst, law_named
+
+    constants = law_named(catalyst.get("rate"), "catalyst.rate").constants
+    for key in list(catalyst):
+        if key not in Catalyst.model_fields and key not in constants and f"catalyst.{key}" not in changes:
+            del catalyst[key]
+
+
+def _write(tables: dict[str, Any], name: str, value: Any) -> None:
+    *path, last = name.split(".", 2) if name.startswith(_FREE_TEXT_KEYS) else name.split(".")
+    if len(path) > 6:
+        raise InputError(f"{quoted(name)} is not the name of an input: it has too many parts.")
+    table: Any = tables
+    for part in path:
+        table = table[_place(table, part, name)] if isinstance(table, list) else table.setdefault(part, {})
+        if not isinstance(table, (dict, list)):
+            raise InputError(f"{quoted(name)} is not the name of an input: {part} is a value, not a table.")
+    key = _place(table, last, name) if isinstance(table, list) else last
+    if value is not None:
+        table[key] = value
+    elif isinstance(table, list) or key in table:
+        del table[key]
+
+
+def _place(items: list[Any], number: str, name: str) -> int:
+    if not (number.isascii() and number.isdecimal() and len(number) < 6 and 1 <= int(number) <= len(items)):
+        raise InputError(f"{quoted(name)}: there is no number {number[:20]}. This case counts from 1 to {len(items)}.")
+    return int(number) - 1

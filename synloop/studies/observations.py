@@ -1,0 +1,136 @@
+"""Data tables as runs of a case: the inputs that each row sets, and what was measured there."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from pandas import DataFrame
+
+from synloop.errors import InputError
+from synloop.flowsheets.base import Flowsheet
+from synloop.flowsheets.solution import At, Solution
+from synloop.io.outcome import Table
+from synloop.io.tables import DataTable, read_table
+from synloop.io.units import display
+
+if TYPE_CHECKING:
+    from synloop.case import Case
+
+_MOST_COMPARED = 100
+
+
+@dataclass(frozen=True)
+class Observation:
+    """One measured value in SI units, and where the user can find it."""
+
+    quantity: str | At
+    value: float
+    unit: str
+    source: str
+    row: int
+
+    @property
+    def name(self) -> str:
+        return self.quantity if isinstance(self.quantity, str) else self.quantity.name
+
+
+@dataclass
+class Run:
+    """The observations made at one set of inputs."""
+
+    inputs: dict[str, float]
+    observations: list[Observation] = field(default_factory=list)
+
+
+def profile_names(sheet: Flowsheet) -> dict[str, str]:
+    """The SI unit of every name that can go with a position."""
+    return {
+        prefix + name: profile.unit
+        for bed, stage in sheet.stages.items()
+        for name, profile in stage.profiles.items()
+        for prefix in (f"{bed}.", "")
+        if name not in ("volume", "length")
+    }
+
+
+def read_data(sheet: Flowsheet, source: Any, columns: Mapping[str, str] | None = None) -> DataTable:
+    """A table whose columns name inputs, results, profiles and `position`."""
+    units: dict[str, str | tuple[str, ...]] = {**profile_names(sheet), "position": ("m^3", "m")}
+    units |= {name: sheet.unit(name) for name in (*sheet.results, *sheet.inputs)}
+    return read_table(source, units, columns=columns)
+
+
+def runs_of(sheet: Flowsheet, tables: Sequence[DataTable]) -> list[Run]:
+    """Rows that set the same inputs share one run. An empty cell leaves an input as the case has it."""
+    profiles, runs = profile_names(sheet), dict[frozenset[tuple[str, float]], Run]()
+    for table in tables:
+        along = "length" if table.units.get("position") == "m" else "volume"
+        for row, cells in table.frame.to_dict("index").items():
+            cells = {name: number for name, number in cells.items() if not math.isnan(number)}
+            position = cells.pop("position", None)
+            inputs = {name: number for name, number in cells.items() if name in sheet.inputs}
+            run = runs.setdefault(frozenset(inputs.items()), Run(inputs))
+            for name in cells.keys() - inputs.keys():
+                if position is None and name not in sheet.results:
+                    raise InputError(
+                        f"{table.source}, row {row}: {name} is a profile, so it needs a position. Add one."
+                    )
+            for name, number in cells.items():
+                if name not in inputs:
+                    quantity = At(name, position, along) if position is not None and name in profiles else name
+                    run.observations.append(Observation(quantity, number, table.units[name], table.source, row))
+    return [run for run in runs.values() if run.observations]
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A solution beside the measurements that its case names."""
+
+    table: Table | None = None
+    measured: Sequence[tuple[str | At, float]] = ()
+
+
+def compare(case: Case, solution: Solution) -> Comparison:
+    """Only measurements made at this solution's inputs count, and they were made on the plant as its file has it."""
+    sheet, fit = solution.sheet, case._spec.fit
+    if fit is None or not case._data_files or not sheet.stages or not _is_the_measured_plant(case, solution):
+        return Comparison()
+    try:
+        runs = runs_of(sheet, [read_data(sheet, path, fit.columns) for path in case._data_files])
+        seen = [
+            observation
+            for run in runs
+            if all(math.isclose(number, solution[name], rel_tol=1e-6) for name, number in run.inputs.items())
+            for observation in run.observations
+        ][:_MOST_COMPARED]
+        rows = [_row(observation, solution[observation.quantity]) for observation in seen]
+    except InputError as error:
+        return Comparison(Table("Measurements", DataFrame(), f"They are not shown. {error}"))
+    if not rows:
+        return Comparison()
+    note = "No parameter is named as fitted to these measurements."
+    if fit.parameters:
+        note = f"The case fits {', '.join(fit.parameters)} to these measurements: agreement is a fit, not a prediction."
+    table = Table("Model and plant", DataFrame(rows), note, file="measurements")
+    return Comparison(table, [(observation.quantity, observation.value) for observation in seen])
+
+
+def _is_the_measured_plant(case: Case, solution: Solution) -> bool:
+    """Whether it differs from the case file only in the model's parameters, and not in its design or operation."""
+    parameters = ("catalyst.", "properties.", *(case._spec.fit.parameters if case._spec.fit else ()))
+    plant = {name: number for name, number in case._as_loaded.items() if not name.startswith(parameters)}
+    now = {name: solution[name] for name in solution.sheet.inputs if not name.startswith(parameters)}
+    return plant.keys() == now.keys() and all(math.isclose(plant[name], now[name], rel_tol=1e-6) for name in now)
+
+
+def _row(observation: Observation, model: float) -> dict[str, Any]:
+    name, quantity = observation.name, observation.quantity
+    measured, unit = display(name, observation.value, observation.unit)
+    calculated = display(name, model, observation.unit)[0]
+    if isinstance(quantity, At):
+        name += f" at {quantity.position:g} {'m³' if quantity.along == 'volume' else 'm'}"
+    error = round(100 * (calculated / measured - 1), 2) if measured else math.nan
+    return {"name": name, "model": calculated, "measured": measured, "unit": unit, "error [%]": f"{error:+.2f}"}
