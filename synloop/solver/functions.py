@@ -8,6 +8,8 @@ from scipy.sparse import csc_matrix
 
 __all__ = ["Evaluator", "Jacobian"]
 
+_LONG_ROW = 200
+
 
 class Evaluator:
     """The values of `expressions` at a vector of values of `symbols`; undefined ones are NaN.
@@ -47,10 +49,21 @@ class Jacobian(Nonzeros):
     """The exact derivatives of `expressions` with respect to the symbols at `columns`."""
 
     def __init__(self, symbols: ca.SX, expressions: ca.SX, columns: Sequence[int] | np.ndarray) -> None:
-        super().__init__(symbols, ca.jacobian(expressions, select(symbols, columns)))
+        super().__init__(symbols, differentiate(expressions, select(symbols, columns)))
 
     def __call__(self, w: np.ndarray) -> csc_matrix:
         return csc_matrix((self.values(w), self.rows.copy(), self.starts.copy()), shape=self.shape)
+
+
+def differentiate(expressions: ca.SX, x: ca.SX) -> ca.SX:
+    """The Jacobian. Long rows are taken apart: with a long column too, CasADi would need a sweep for each unknown."""
+    if min(expressions.numel(), x.numel()) > _LONG_ROW:
+        long = np.bincount(incidence(expressions, x)[0], minlength=expressions.numel()) > _LONG_ROW
+        if long.any() and not long.all():
+            groups = np.flatnonzero(long), np.flatnonzero(~long)
+            stacked = ca.vertcat(*(ca.jacobian(select(expressions, rows), x) for rows in groups))
+            return stacked[np.argsort(np.concatenate(groups)).tolist(), :]
+    return ca.jacobian(expressions, x)
 
 
 def select(column: ca.SX, rows: Sequence[int] | np.ndarray) -> ca.SX:

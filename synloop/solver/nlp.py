@@ -8,7 +8,7 @@ from typing import Any, Literal
 import casadi as ca
 import numpy as np
 
-from synloop.solver.functions import Evaluator, Nonzeros
+from synloop.solver.functions import Evaluator, Nonzeros, differentiate, select
 from synloop.solver.ipopt import Log, Option, checked_options
 
 __all__ = ["Nlp", "NlpSolution", "Status"]
@@ -60,7 +60,7 @@ class Nlp:
         self.objective = Evaluator(self._symbols, self._f)
         self.gradient = Evaluator(self._symbols, ca.gradient(ca.densify(self._f), x))
         self.constraints = Evaluator(self._symbols, self._g)
-        self.jacobian = Nonzeros(self._symbols, ca.jacobian(self._g, x))
+        self.jacobian = Nonzeros(self._symbols, differentiate(self._g, x))
 
     @cached_property
     def hessian(self) -> Nonzeros:
@@ -140,6 +140,13 @@ class Nlp:
             info["status"] in (1, 6),
         )
 
+    def without_zeros(self, p: np.ndarray) -> "Nlp":
+        """The same program with the parameters that are zero folded in. sqrt(p x) then has a slope, namely zero."""
+        parameters = select(self._symbols, range(self._x.numel(), self._symbols.numel()))
+        zeros = select(parameters, np.flatnonzero(p == 0.0))
+        f, g = ca.substitute([self._f, self._g], [zeros], [ca.SX.zeros(zeros.numel())])
+        return Nlp(self._x, parameters, f, g)
+
     def row_scales(self, point: np.ndarray, x_scale: np.ndarray) -> np.ndarray:
         """Factors that make the largest entry in each row of the scaled Jacobian 1."""
         slopes = np.abs(self.jacobian.values(point)) / np.asarray(x_scale)[self.jacobian.columns]
@@ -191,7 +198,8 @@ class _FirstOrder:
 class _SecondOrder(_FirstOrder):
     def hessian(self, x: np.ndarray, multipliers: np.ndarray, weight: float) -> np.ndarray:
         self._point[: self._size] = x[: self._size]
-        return self._finite(self._nlp.hessian.values(np.concatenate((self._point, multipliers, (weight,)))))
+        values = self._nlp.hessian.values(np.concatenate((self._point, multipliers, (weight,))))
+        return np.where(np.isfinite(values), values, 0.0)  # curvature guides the steps and does not judge the result
 
     def hessianstructure(self) -> tuple[np.ndarray, np.ndarray]:
         return self._nlp.hessian.rows, self._nlp.hessian.columns

@@ -86,7 +86,10 @@ class Solver(OptSolver):
                 _log.warning(failure)
 
         report = results.summary(problem, answer)
-        if answer.x is not None and answer.status != "error":
+        if answer.x is not None and answer.status not in (
+            "error",
+            "unbounded",
+        ):  # such a point would spoil the next solve
             if load_solutions:
                 results.load(model, problem, answer, answer.x)
             else:

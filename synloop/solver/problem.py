@@ -21,6 +21,7 @@ _CACHE = "_synloop_problem"
 _FEASIBLE = 1e-8  # the violation allowed to a constraint that is checked and not solved, relative to its sides
 _ACCEPTABLE = 1e-6  # the same for a point that IPOPT settles for
 _REDUNDANT = 1e-9  # the room given to each equation when there are more equations than unknowns
+_NUDGE = 1e-2  # the move off a start at which the model is undefined; IPOPT's bound_push
 _STEEPEST = 100.0  # IPOPT's nlp_scaling_max_gradient
 _NEWTON_ITERATIONS = 40
 
@@ -237,7 +238,12 @@ class Problem:
                 -self.sense * exported(self._block, "ipopt_zU_in", self.unknowns),
             )
         bounds = (numbers.lower, numbers.upper, g_lower, g_upper)
-        found = self._nlp.solve(x0, p, *bounds, **scales, options=options, tee=tee, multipliers=multipliers)
+        settings = {**scales, "options": options, "tee": tee, "multipliers": multipliers}
+        found = self._nlp.solve(x0, p, *bounds, **settings)
+        if found.status == "error" and found.iterations == 0:  # most often a quotient, root or logarithm of zero
+            nlp = self._nlp if p.all() else self._nlp.without_zeros(p)
+            nudge = _NUDGE * np.linspace(1.0, 0.5, len(x0)) / numbers.x_scale
+            found = nlp.solve(np.clip(x0 + nudge, numbers.lower, numbers.upper), p, *bounds, **settings)
 
         status, message = found.status, found.message
         if found.relaxed:

@@ -84,7 +84,9 @@ def _normal_form(constraint: Any) -> tuple[Any, Any, Any, Any]:
 
 def _members(block: Any) -> list[Any]:
     if not isinstance(block, (Block, BlockData)):
-        raise InputError(f"The solver needs a model or a Block of pyomo.environ, not a {type(block).__name__}.")
+        raise InputError(
+            f"The solver needs a model or a Block of pyomo.environ (no kernel block), not a {type(block).__name__}."
+        )
     if not block.parent_component().is_constructed():
         raise InputError(f"Model '{block.name}' is abstract. Solve the result of its create_instance().")
     if not block.active:

@@ -109,6 +109,17 @@ def test_random_expressions(steps):
     check(m, made[-1], made[-4:-1])
 
 
+def test_a_long_row_with_a_long_column():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(range(250), initialize=lambda _, i: 1 + i / 250)
+    rows = [m.x[0] * x for x in m.x.values()]
+    rows[7] = sum(x**2 for x in m.x.values())
+    graph = Graph(m.x.values())
+    column, w = graph.translate(rows), graph.read()
+    expected = differences(Evaluator(graph.symbols, column), w, 250)
+    np.testing.assert_allclose(Jacobian(graph.symbols, column, range(250))(w).toarray(), expected, atol=1e-7)
+
+
 def test_a_graph_grows_under_its_evaluators():
     m = model()
     graph = Graph()

@@ -231,6 +231,26 @@ def test_unbounded():
     m = model(lambda x, y: [x <= y])
     m.objective = pyo.Objective(expr=-(m.x**2))
     assert Solver().solve(m).solver.termination_condition == "unbounded"
+    assert m.x.value is None
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        lambda m: pyo.sqrt(m.x),
+        lambda m: m.x**1.5,
+        lambda m: 1 + pyo.log(m.x),
+        lambda m: m.x ** (m.zero + 1),
+        lambda m: m.x + pyo.sqrt(m.zero * m.x),
+    ],
+)
+def test_derivatives_that_are_undefined_at_zero(term):
+    m = model(lambda x, y: [], initialize=0.0)
+    m.zero = pyo.Param(mutable=True, initialize=0.0)
+    m.c.add(term(m) == m.y)
+    m.objective = pyo.Objective(expr=(m.x - 1) ** 2 + (m.y - 1) ** 2)
+    solve(m)
+    assert (m.x.value, m.y.value) == pytest.approx((1, 1))
 
 
 def test_a_variable_fixed_outside_its_bounds():
