@@ -42,7 +42,7 @@ class Case:
         self._spec = read_spec(tables)
         self._variants: list[tuple[Mapping[str, Any], Case]] = []
         self._twin: Case | None = None
-        self._as_loaded = self.inputs
+        self._as_loaded = self._spec.settings
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Case, (self._tables, self.path)

@@ -120,10 +120,13 @@ def compare(case: Case, solution: Solution) -> Comparison:
 
 def _is_the_measured_plant(case: Case, solution: Solution) -> bool:
     """Whether it differs from the case file only in the model's parameters, and not in its design or operation."""
-    parameters = ("catalyst.", "properties.", *(case._spec.fit.parameters if case._spec.fit else ()))
-    plant = {name: number for name, number in case._as_loaded.items() if not name.startswith(parameters)}
-    now = {name: solution[name] for name in solution.sheet.inputs if not name.startswith(parameters)}
-    return plant.keys() == now.keys() and all(math.isclose(plant[name], now[name], rel_tol=1e-6) for name in now)
+    parameters = ("catalyst.", "properties.", "mesh.", *(case._spec.fit.parameters if case._spec.fit else ()))
+    plant = {name: setting for name, setting in case._as_loaded.items() if not name.startswith(parameters)}
+    now = {n: solution.given.get(n, s) for n, s in case._spec.settings.items() if not n.startswith(parameters)}
+    return plant.keys() == now.keys() and all(
+        math.isclose(plant[name], setting, rel_tol=1e-6) if isinstance(setting, float) else plant[name] == setting
+        for name, setting in now.items()
+    )
 
 
 def _row(observation: Observation, model: float) -> dict[str, Any]:
