@@ -1,6 +1,7 @@
 """Pure-component constants from the `chemicals` databanks."""
 
 import math
+import re
 import tomllib
 from collections.abc import Callable
 from functools import cache
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from synloop.constants import T_STANDARD, R
+from synloop.errors import InputError
 
 __all__ = ["identify", "look_up", "read_constants", "saturation_constants"]
 
@@ -17,6 +19,8 @@ _ELEMENT_GASES = {"H": "1333-74-0", "N": "7727-37-9", "O": "7782-44-7", "F": "77
 _CODATA_ENTHALPIES = {"7664-41-7": -45940.0, "7732-18-5": -241826.0, "630-08-0": -110530.0, "124-38-9": -393510.0}
 """Key values of Cox, Wagman & Medvedev (1989), J/mol, which the CRC table rounds to 100 J/mol."""
 _FIT_RANGE = (200.0, 1000.0)
+_USUAL_ISOMERS = {"C2H2", "C2H4", "C3H6", "C6H6", "C7H8", *(f"C{n}H{2 * n + 2}" for n in range(2, 11))}
+"""Formulas that mean acetylene, ethylene, propylene, benzene, toluene and the normal alkanes."""
 
 
 @cache
@@ -31,12 +35,37 @@ def identify(name: str) -> str | None:
     for cas, entry in _common_gases().items():
         if name.lower() in (cas, *entry["names"]):
             return cas
-    from chemicals.identifiers import CAS_from_any
+    if not re.search(r"[^\W\d]|\d-\d\d-\d", name):  # the databank would read "7" as an atomic number
+        return None
+    from chemicals import search_chemical
 
     try:
-        return CAS_from_any(name)
+        compound = search_chemical(name)
     except (ValueError, LookupError):
         return None
+    return _among_isomers(name, compound)
+
+
+def _among_isomers(name: str, compound: Any) -> str:
+    """The databank reduces a formula to its atoms and picks any isomer, so that C2H5OH would be dimethyl ether."""
+    from chemicals import serialize_formula, simple_formula_parser
+    from chemicals.identifiers import get_pubchem_db
+
+    atoms = simple_formula_parser(compound.formula)
+    carbons = atoms.get("C", 0)
+    is_formula = re.fullmatch(r"(?:[A-Z][a-z]?|[\d()])+", name) and serialize_formula(name) == compound.formula
+    if carbons < 2 or not is_formula or name in _USUAL_ISOMERS:
+        return compound.CASs
+    database = get_pubchem_db()
+    database.autoload_main_db()
+    isomers = [other for other in database.CAS_index.values() if other.formula == compound.formula]
+    named = database.search_name(name.lower()) if name != compound.formula else None
+    if named and named.formula == compound.formula:
+        return named.CASs
+    if len(isomers) <= 1:
+        return compound.CASs
+    listed = ", ".join(other.common_name for other in sorted(isomers, key=lambda other: other.CAS)[:5])
+    raise InputError(f"'{name}' has isomers, such as {listed}. Give the component's name or CAS number.")
 
 
 @cache
@@ -97,6 +126,8 @@ def _formation_gibbs_energy(cas: str, elements: dict[str, float], enthalpy: floa
     if enthalpy is None or entropy is None:
         return None
     for symbol, count in elements.items():
+        if symbol not in periodic_table:  # an isotope
+            return None
         element = periodic_table[symbol]
         if symbol in _ELEMENT_GASES or element.group == 18:
             reference = _preferred(S0g, _ELEMENT_GASES.get(symbol, element.CAS), "JANAF")

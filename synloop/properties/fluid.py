@@ -156,8 +156,8 @@ class Fluid:
                 if name not in self.components:
                     raise InputError(f"'{name}' is not a component of this fluid. {suggestion(name, self.names)}")
         fractions = {name: y.get(name, 0.0) for name in self.names}
-        if Z is None and isinstance(total := sum(y.values()), (float, int)) and not abs(total - 1) <= _SUM_TOLERANCE:
-            raise InputError(f"The mole fractions add up to {total:.6g}; they must add up to 1.")
+        if Z is None and isinstance(total := sum(y.values()), (float, int)):
+            _check_fractions(y, total)
         if self.is_ideal:
             state = State(self.components, T, P, fractions)
             state.compressibility = 1.0 if Z is None else Z
@@ -225,6 +225,14 @@ class Fluid:
         self._pairs[names] = (
             Pair(label, {kind: value}) if pair.table else replace(pair, values={**pair.values, kind: value})
         )
+
+
+def _check_fractions(y: Mapping[str, float], total: float) -> None:
+    if not abs(total - 1) <= _SUM_TOLERANCE:
+        raise InputError(f"The mole fractions add up to {total:.6g}; they must add up to 1.")
+    if min(y.values()) < -_SUM_TOLERANCE:
+        name = min(y, key=y.__getitem__)
+        raise InputError(f"The mole fraction of '{name}' is {y[name]:.6g}; give zero or a positive number.")
 
 
 def _distinct(components: Sequence[Component | str]) -> dict[str, Component]:

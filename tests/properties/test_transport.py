@@ -1,9 +1,11 @@
 import math
+from dataclasses import replace
 from itertools import combinations
 
 import cantera
 import pyomo.environ as pyo
 import pytest
+from chemicals.lennard_jones import epsilon_Tee_Gotoh_Steward_2, sigma_Tee_Gotoh_Steward_2
 from chemicals.viscosity import Wilke
 from CoolProp.CoolProp import PropsSI
 
@@ -47,13 +49,13 @@ def test_the_worked_example():
     assert [1e7 * mu for mu in each] == pytest.approx([row[-1] for row in APPENDIX_M.values()], abs=0.006)
     assert 1e7 * laws.wilke(y, each, masses) == pytest.approx(218.777, abs=0.002)
     assert laws.wilke(y, each, masses) == pytest.approx(Wilke(y, each, masses), rel=1e-12)
-    assert 218.777 + 1e7 * laws.dean_stiel(0.0237, 187.093, 46.6868 * ATM, 0.0251208) == pytest.approx(
-        219.84, abs=0.005
-    )
+    # The example prints a reduced density of 0.0237, but its answer belongs to the unrounded one of Eq. M.17.
+    reduced_density = 10.5264 / (0.998 * 82.06 * 507.04) / 0.01056
+    excess = laws.dean_stiel(reduced_density, 187.093, 46.6868 * ATM, 0.0251208)
+    assert 218.777 + 1e7 * excess == pytest.approx(219.84, abs=0.002)
     fluid = Fluid(pures, "ideal")
     state = fluid.state(507.04, 10.5264 * ATM, dict(zip(APPENDIX_M, y, strict=True)))
-    # The example rounds its density down by 1.4 %, which is 0.015 µP.
-    assert 1e7 * laws.viscosity(fluid, state) == pytest.approx(219.84, abs=0.02)
+    assert 1e7 * laws.viscosity(fluid, state) == pytest.approx(219.84, abs=0.005)
 
 
 @pytest.mark.parametrize(
@@ -90,8 +92,10 @@ def test_synthesis_gas_against_cantera(T):
 def test_which_potential_is_taken():
     assert laws.potential(component("NH3")).polarity == pytest.approx(0.653, abs=1e-3)
     assert laws.potential(component("NH3", lennard_jones_energy=500.0)) == (2.9e-10, 500.0, 0.0)
-    unknown = Component(**vars(component("CH4")) | {"lennard_jones_diameter": None, "lennard_jones_energy": None})
-    assert laws.chapman_enskog(unknown, 500.0) == pytest.approx(PropsSI("V", "T", 500, "P", 1e4, "methane"), rel=0.03)
+    pure = replace(component("CH4"), lennard_jones_diameter=None, lennard_jones_energy=None)
+    tc, pc, omega = pure.critical_temperature, pure.critical_pressure, pure.acentric_factor
+    estimate = 1e-10 * sigma_Tee_Gotoh_Steward_2(tc, pc, omega), epsilon_Tee_Gotoh_Steward_2(tc, omega)
+    assert laws.potential(pure)[:2] == pytest.approx(estimate, rel=1e-4, abs=0)
 
 
 def test_maxwell_stefan_limits():
