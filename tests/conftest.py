@@ -1,0 +1,36 @@
+import json
+from functools import cache
+from pathlib import Path
+
+import pytest
+
+import synloop
+from synloop.cli import main
+
+
+@pytest.fixture(scope="session")
+def example():
+    """Loads a shipped example, once."""
+    return cache(synloop.load)
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of reference cases and data beside the repository."""
+    folder = Path(__file__).parents[2] / "shared"
+    if not folder.is_dir():
+        pytest.skip("the reference data are not beside the repository")
+    return folder
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Runs the command line in an empty folder: its exit status, its output (parsed, with --json) and its errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return status, json.loads(out) if "--json" in arguments else out, err
+
+    return run
