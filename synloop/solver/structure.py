@@ -26,7 +26,7 @@ class Statement:
         if len(objectives) > 1:
             names = ", ".join(f"'{objective.name}'" for objective in objectives[:5])
             raise InputError(f"There are {len(objectives)} active objectives ({names}). Deactivate all but one.")
-        self.objective = objectives[0] if objectives else None
+        self.objective: Any = objectives[0] if objectives else None
         self.sense = int(objectives[0].sense) if objectives else 1
         self._parts = [*self.constraints, *objectives]
         self._parts += [part.expr for part in self._parts]
