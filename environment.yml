@@ -1,0 +1,22 @@
+# conda env create -f environment.yml
+# cyipopt here is the official build. Then, in that environment: pip install --no-deps .
+name: synloop
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - casadi>=3.7
+  - chemicals>=1.3
+  - cyipopt>=1.5
+  - idaes-pse>=2.13,<3
+  - matplotlib>=3.8
+  - numpy>=2
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - pint>=0.24
+  - pydantic>=2.9
+  - pyomo>=6.10,<7
+  - rich>=13
+  - scipy>=1.13
+  - tomli-w>=1
+  - pip

@@ -1,0 +1,54 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import synloop
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def pages_with(language):
+    return pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, language)], ids=lambda p: p.name)
+
+
+@pages_with("python")
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "manual"}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), namespace)
+
+
+@pages_with("console")
+def test_commands_run(page, command):
+    for line in "".join(blocks(page, "console")).replace("\\\n", "").splitlines():
+        if line.startswith("$ synloop "):
+            status, _, errors = command(*shlex.split(line, comments=True)[2:])
+            assert status == 0, f"{line}\n{errors}"
+
+
+def test_whole_case_files_load(tmp_path):
+    cases = [block for page in PAGES for block in blocks(page, "toml") if re.search("^format = ", block, re.M)]
+    assert cases
+    for text in cases:
+        (tmp_path / "case.toml").write_text(text, "utf-8")
+        assert synloop.load(tmp_path / "case.toml").inputs
+
+
+def test_links_lead_to_files_and_the_readme_lists_every_page():
+    for page in PAGES:
+        for target in re.findall(
+            r"\]\((?!https?:|#)([^)#\s]+)[^)]*\)", re.sub(r"(?s)```.*?```", "", page.read_text("utf-8"))
+        ):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+    readme = PAGES[0].read_text("utf-8")
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
