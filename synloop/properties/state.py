@@ -226,6 +226,7 @@ class CubicState(State):
             first = (self._volume / q - integral) / mixture.b
             second = -(self._volume * q_by_b / q**2 + 2 * first) / mixture.b
             value = value + 2 * mixture.attraction(1) * slope * first - mixture.covolume(2) * by_b
+            value = value - 2 * slope * stiffness * (self._volume - mixture.b)
             value = value - slope**2 * (stiffness - mixture.a * second)
         return value / self.temperature
 
