@@ -8,7 +8,7 @@ import numpy as np
 
 from synloop.errors import SolveError
 from synloop.properties.fluid import Fluid, State
-from synloop.properties.stability import UNSTABLE, Feed, Phase, Vector, descend
+from synloop.properties.stability import UNSTABLE, Feed, Phase, Vector, checked, descend
 
 __all__ = ["Equilibrium", "flash_feed", "isothermal_flash", "rachford_rice", "two_phases"]
 
@@ -53,7 +53,7 @@ class Equilibrium:
 
 def isothermal_flash(fluid: Fluid, z: Mapping[str, float], T: float, P: float) -> Equilibrium:
     """The stable phases of the feed z (mole fractions or amounts) at T (K) and P (Pa)."""
-    return flash_feed(Feed(fluid, z), float(T), float(P))
+    return flash_feed(Feed(fluid, z), checked("temperature", T), checked("pressure", P))
 
 
 def flash_feed(feed: Feed, T: float, P: float) -> Equilibrium:

@@ -11,7 +11,7 @@ from synloop.errors import InputError, SolveError
 from synloop.properties.flash import Equilibrium, flash_feed, two_phases
 from synloop.properties.flash_search import bubble_pressure
 from synloop.properties.fluid import Fluid
-from synloop.properties.stability import UNSTABLE, Feed, Phase, Vector, descend
+from synloop.properties.stability import UNSTABLE, Feed, Phase, Vector, checked, descend
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ def tie_line(fluid: Fluid, T: float, P: float, near: float | None = None) -> Equ
     There is no feed, so `vapor_fraction` is 0.5. An azeotrope has two tie lines: `near`, a mole fraction of the first
     component, chooses between them.
     """
-    feed, T, P = _binary(fluid), float(T), float(P)
+    feed, T, P = _binary(fluid), checked("temperature", T), checked("pressure", P)
     if found := _from_pure_ends(feed, T, P):
         return found
     candidates = _unstable_fractions(feed, T, P)
@@ -56,7 +56,9 @@ def _from_pure_ends(feed: Feed, T: float, P: float) -> Equilibrium | None:
 
     heavy = np.eye(2)[feed.tc.argmax()]
     start = feed.phase(T, P, heavy, "liquid").ln_phi - feed.phase(T, P, 1 - heavy, "vapor").ln_phi
-    converged, _, phases = descend(substitute, start, abandon=lambda pair: pair is None or pair[0].resembles(pair[1], 0.02))
+    converged, _, phases = descend(
+        substitute, start, abandon=lambda pair: pair is None or pair[0].resembles(pair[1], 0.02)
+    )
     if not converged or phases is None or phases[0].resembles(phases[1], 0.02):
         return None
     if any(distance < 100 * UNSTABLE for distance, _ in feed.stationary_points(phases[1], phases[0])):
@@ -92,7 +94,7 @@ def pxy_diagram(fluid: Fluid, T: float, points: int = 41, max_pressure: float = 
     """
     import pandas as pd
 
-    feed = _binary(fluid)
+    feed, T = _binary(fluid), checked("temperature", T)
     if not 2 <= points <= _MAX_POINTS:
         raise InputError(f"points is {points}; give 2 to {_MAX_POINTS}.")
     first, second = fluid.names

@@ -10,7 +10,7 @@ import numpy as np
 from synloop.errors import InputError, SolveError
 from synloop.properties.flash import Equilibrium, flash_feed, two_phases
 from synloop.properties.fluid import Fluid
-from synloop.properties.stability import UNSTABLE, Feed, Phase, Vector, newton
+from synloop.properties.stability import UNSTABLE, Feed, Phase, Vector, checked, newton
 
 __all__ = [
     "adiabatic_flash",
@@ -56,15 +56,14 @@ def vapor_fraction_flash(
     given = T if P is None else P
     if given is None or (T is not None and P is not None):
         raise InputError("Give exactly one of temperature and pressure with a vapour fraction.")
-    if not 0 < given < math.inf:
-        raise InputError(f"The {'temperature' if P is None else 'pressure'} is {given}; give a positive number.")
+    given = checked("temperature" if P is None else "pressure", given)
     if not 0 <= vapor_fraction <= 1:
         raise InputError(f"vapor_fraction is {vapor_fraction}; give a number from 0 to 1.")
     if fluid.is_ideal:
         raise InputError("An ideal gas has no liquid phase; choose a cubic equation of state such as 'PR'.")
     if T is None:
         _require_temperature_dependence(fluid)
-    search = _Search(Feed(fluid, z), float(vapor_fraction), float(given), finds_temperature=T is None)
+    search = _Search(Feed(fluid, z), float(vapor_fraction), given, finds_temperature=T is None)
     found = search.pure() if len(search.feed.z) == 1 else search.from_wilson() or search.by_scanning()
     if found is None:
         raise SolveError(search.explain_absence())
@@ -198,7 +197,9 @@ class _Search:
         else:
             cause = "it is beyond its critical region there"
             if self.fraction < 1:
-                cause = f"it holds more {self.feed.names[self.feed.tc.argmin()]} than its liquid can dissolve, or {cause}"
+                cause = (
+                    f"it holds more {self.feed.names[self.feed.tc.argmin()]} than its liquid can dissolve, or {cause}"
+                )
         return f"This feed has no {what} {where}: {cause}."
 
 
@@ -216,16 +217,16 @@ def adiabatic_flash(
     if not math.isfinite(enthalpy):
         raise InputError(f"The enthalpy is {enthalpy}; give a finite number in J/mol.")
     _require_temperature_dependence(fluid)
-    feed = Feed(fluid, z)
+    feed, P = Feed(fluid, z), checked("pressure", P)
 
     @cache
     def at(temperature: float) -> Equilibrium:
-        return flash_feed(feed, temperature, float(P))
+        return flash_feed(feed, temperature, P)
 
     def excess(temperature: float) -> float:
         return at(temperature).enthalpy - enthalpy
 
-    near, coldest = float(guess), 0.15 * float(feed.z @ feed.tc)
+    near, coldest = checked("temperature", guess), 0.15 * float(feed.z @ feed.tc)
     factor = 1.15 if excess(near) < 0 else 1 / 1.15
     while (temperature := _root(excess, near, near * factor)) is None:
         near *= factor

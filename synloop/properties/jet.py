@@ -1,6 +1,9 @@
 """A quantity with its first two derivatives, carried through arithmetic. The parts are floats or Pyomo expressions."""
 
+from collections.abc import Sequence
+
 from synloop.algebra import Scalar, exp, log, tanh
+from synloop.properties.components import horner
 
 __all__ = ["Jet"]
 
@@ -50,6 +53,12 @@ class Jet:
     def __pow__(self, power: float) -> "Jet":
         lowest = self.value ** (power - 2)
         return self._chain(self.value**power, power * lowest * self.value, power * (power - 1) * lowest)
+
+    def polynomial(self, coefficients: Sequence[float]) -> "Jet":
+        """c0 + c1 f + c2 f^2 + ..., in a far smaller expression than Horner's rule on jets would make."""
+        first = [k * c for k, c in enumerate(coefficients)][1:]
+        second = [k * c for k, c in enumerate(first)][1:]
+        return self._chain(*(horner(row, self.value) for row in (coefficients, first, second)))
 
     def exp(self) -> "Jet":
         value = exp(self.value)

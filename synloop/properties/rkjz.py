@@ -79,7 +79,7 @@ class ZudkevitchJoffe:
                 f"Component '{self.compound.name}': vapor_pressure and liquid_volume give the saturated liquid "
                 f"Z = {z.value:.3g} at {t.value:.5g} K, and RKJZ needs Z < 1/3. Check their units."
             )
-        packing = horner(_packing_polynomial(), _abscissa(z.log()))
+        packing = _abscissa(z.log()).polynomial(_packing_polynomial())
         a = R * t * volume * (1 + packing) * (1 / (1 - packing) - z)
         return a**0.5, packing * volume
 
@@ -88,8 +88,8 @@ class ZudkevitchJoffe:
         return self.pc * ((a * tau + b * tau**1.5 + c * tau**2.5 + d * tau**5) / reduced).exp()
 
     def _liquid_volume(self, reduced: Jet) -> Jet:
-        simple = horner((1.0, -1.52816, 1.43907, -0.81446, 0.190454), (1 - reduced) ** (1 / 3))
-        deviation = horner((-0.296123, 0.386914, -0.0427258, -0.0480645), reduced) / (reduced - 1.00001)
+        simple = ((1 - reduced) ** (1 / 3)).polynomial((1.0, -1.52816, 1.43907, -0.81446, 0.190454))
+        deviation = reduced.polynomial((-0.296123, 0.386914, -0.0427258, -0.0480645)) / (reduced - 1.00001)
         return self.volume * simple * (1 - self.w * deviation)
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from synloop.errors import InputError, suggestion
 from synloop.properties.cubic import FAMILIES
 from synloop.properties.fluid import Fluid, State
 
-__all__ = ["UNSTABLE", "Feed", "Phase", "Vector", "descend", "newton"]
+__all__ = ["UNSTABLE", "Feed", "Phase", "Vector", "checked", "descend", "newton"]
 
 Vector = NDArray[np.float64]
 
@@ -22,6 +23,15 @@ UNSTABLE = -1e-10
 _TOLERANCE = 1e-11
 _TRACE = 1e-100
 """A mole fraction below this counts as zero."""
+_LIMITS = {"temperature": (1.0, 1e4, "K"), "pressure": (1e-20, 1e10, "Pa")}
+
+
+def checked(quantity: str, value: Any) -> float:
+    """A "temperature" or a "pressure" as a float, if it is one at which a flash makes sense."""
+    low, high, unit = _LIMITS[quantity]
+    if not (isinstance(value, Real) and low <= float(value) <= high):
+        raise InputError(f"The {quantity} is {value!r}; give a number from {low:g} to {high:g}, in {unit}.")
+    return float(value)
 
 
 @dataclass(frozen=True)
@@ -54,8 +64,8 @@ class Feed:
         for name, amount in z.items():
             if name not in fluid.components:
                 raise InputError(f"'{name}' is not a component of this fluid. {suggestion(name, fluid.names)}")
-            if not 0 <= amount < math.inf:
-                raise InputError(f"The amount of {name} is {amount}; give zero or a positive number.")
+            if not (isinstance(amount, Real) and 0 <= float(amount) < math.inf):
+                raise InputError(f"The amount of {name} is {amount!r}; give zero or a positive number.")
         total = sum(z.values())
         if not total:
             raise InputError("The composition is empty; give at least one component a positive amount.")
