@@ -156,6 +156,39 @@ class Plant:
         self.effluent = flows, T
         return results
 
+    def with_exchanger(self, top):
+        """The beds from a top temperature, and the top temperature that their effluent then gives the feed."""
+        inputs, results = self.inputs, self.multibed(top)
+        (hot, hot_in), cold_in = self.effluent, inputs["feed.temperature"]
+        cold = self.feed * (1 - sum(share for name, share in inputs.items() if name.endswith(".quench")))
+        conductance = inputs["exchanger.area"] * inputs["exchanger.heat_transfer_coefficient"]
+
+        def duty(cold_out):
+            return self.enthalpy(cold, cold_out) - self.enthalpy(cold, cold_in)
+
+        def surplus(cold_out):
+            ends = hot_in - cold_out, self.temperature(hot, self.enthalpy(hot, hot_in) - duty(cold_out)) - cold_in
+            has_mean = ends[0] * ends[1] > 0 and ends[0] != ends[1]
+            return (conductance * (ends[0] - ends[1]) / math.log(ends[0] / ends[1]) if has_mean else 0) - duty(cold_out)
+
+        cold_out = brentq(surplus, cold_in, hot_in) if abs(hot_in - cold_in) > 1e-3 else cold_in
+        quench = self.feed * inputs.get("bed.1.quench", 0)
+        mixed = self.enthalpy(cold, cold_out) + (self.enthalpy(quench, cold_in) if quench.any() else 0)
+        return results | {"bed.1.inlet_temperature": self.temperature(cold + quench, mixed)}
+
+    def countercurrent(self, result):
+        """The steady state at the feed temperature that lies nearest a result's, by shooting on the top temperature."""
+        top, feed = result["converter.inlet_temperature"], self.inputs["feed.temperature"]
+
+        def miss(top):
+            return self.autothermal(top)["feed.temperature"] - feed
+
+        for reach in (0.02, 0.5):
+            if miss(top - reach) * miss(top + reach) < 0:
+                top = brentq(miss, top - reach, top + reach, xtol=1e-10)
+                break
+        return self.autothermal(top) | {"converter.inlet_temperature": top}
+
     def autothermal(self, top, tube_top=None, points=2):
         """Down from the top: countercurrent, or co-current if the tube gas starts at a temperature of its own."""
         conductance = self.inputs["converter.heat_transfer_coefficient"] * self.inputs["converter.specific_area"]

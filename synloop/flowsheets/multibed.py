@@ -11,6 +11,9 @@ from synloop.flowsheets.stock import start_exchanger, start_heater, start_mixer,
 from synloop.models.bed import FixedBed
 from synloop.models.exchange import log_mean
 
+_TRICKLE = 1e-12
+"""The share of the feed that passes a closed quench valve, so that its stream still has a composition."""
+
 
 class Beds(Converter):
     """Ahead of each bed the quench gas joins first, and then a heater brings the gas to the inlet temperature."""
@@ -86,7 +89,7 @@ class Beds(Converter):
         outlets = ["main", *self._quenches.values()]
         self.splitter = unit = sheet.add("splitter", Separator(property_package=sheet.fs.gas, outlet_list=outlets))
         for name, outlet in self._quenches.items():
-            sheet.bind(f"{name}.quench", unit.split_fraction[0, outlet])
+            sheet.define(unit.split_fraction[0, outlet], sheet.given(f"{name}.quench") + _TRICKLE)
         self._append(unit.inlet, unit.mixed_state[0])
         self._leave(unit.main, unit.main_state[0], "splitter", "splitter")
 

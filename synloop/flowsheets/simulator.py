@@ -42,6 +42,10 @@ class Simulator:
         twin.inputs = self.inputs | dict(inputs)
         return twin
 
+    def forget(self) -> None:
+        """Drop the warm starts, and keep what is compiled."""
+        self._last.clear()
+
     def given(self, changes: Mapping[str, float] | None) -> dict[str, float]:
         """All inputs, after the changes."""
         given = {**self.inputs, **self.spec.complete(changes or {}, self.inputs)}
