@@ -21,7 +21,7 @@ from synloop.errors import InputError, SolveError
 from synloop.models.gibbs import SLACK
 from synloop.models.reactions import Reaction, ReactionSet, equilibrium_ammonia_fraction
 
-__all__ = ["EquilibriumReactor", "Reaction", "equilibrium_ammonia_fraction"]  # noqa: F822 (IDAES's decorator)
+__all__ = ["EquilibriumReactor", "Reaction", "equilibrium_ammonia_fraction"]
 
 EquilibriumReactor: Any
 

@@ -155,7 +155,7 @@ class ReactionSet:
         self, feed: Mapping[str, float], T: float, P: float, approach: float | Sequence[float] = 0.0
     ) -> ReactionEquilibrium:
         """The gas at T and P with the composition that is at equilibrium at T + approach (one, or one per reaction)."""
-        total = self._total(feed)
+        total = _total(self.fluid, feed)
         shares = {name: feed.get(name, 0.0) / total for name in self.fluid.names}
         start = np.array([shares[name] for name in self.species])
         inert = sum(share for name, share in shares.items() if name not in self._labels)
@@ -205,7 +205,9 @@ class ReactionSet:
         log_t = find_root(surplus, math.log(max(start, low)), 0.15, (math.log(low), math.log(high)))
         if log_t is not None:
             found = self.equilibrate(feed, math.exp(log_t), P, approach)
-            if abs(found.enthalpy_flow - enthalpy_flow) < 1e-4 * self._total(feed):  # not a jump from gas to liquid
+            if abs(found.enthalpy_flow - enthalpy_flow) < 1e-4 * _total(
+                self.fluid, feed
+            ):  # not a jump from gas to liquid
                 return found
         raise SolveError(
             f"No gas at equilibrium between {low:.0f} and {high:.0f} K meets the energy balance: it would condense, "
@@ -223,16 +225,6 @@ class ReactionSet:
                     f"K of {reaction} is extrapolated to {t:.0f} K; it holds from {low:.0f} to {high:.0f} K."
                 )
         return messages
-
-    def _total(self, feed: Mapping[str, float]) -> float:
-        for name, flow in feed.items():
-            if name not in self.fluid.components:
-                raise InputError(f"'{name}' is not a component of this fluid. {suggestion(name, self.fluid.names)}")
-            if not 0 <= flow < math.inf:
-                raise InputError(f"The feed has {flow} of '{name}'; give zero or a positive amount.")
-        if not any(feed.values()):
-            raise InputError("The feed is empty; give a positive amount of at least one component.")
-        return sum(feed.values())
 
     def _own_name(self, name: str) -> str:
         found = name if name in self.fluid.components else self.fluid.find(identify(name) or "")
@@ -273,10 +265,39 @@ class ReactionSet:
             )
 
 
+def _total(fluid: Fluid, feed: Mapping[str, float]) -> float:
+    for name, flow in feed.items():
+        if name not in fluid.components:
+            raise InputError(f"'{name}' is not a component of this fluid. {suggestion(name, fluid.names)}")
+        if not 0 <= flow < math.inf:
+            raise InputError(f"The feed has {flow} of '{name}'; give zero or a positive amount.")
+    if not any(feed.values()):
+        raise InputError("The feed is empty; give a positive amount of at least one component.")
+    return sum(feed.values())
+
+
 def equilibrium_ammonia_fraction(
     fluid: Fluid, T: float, P: float, feed: Mapping[str, float], fugacity: Correlation | None = None
 ) -> float:
     """The mole fraction of ammonia that a feed reaches at T and P, with Gillespie & Beattie's K."""
     synthesis = ReactionSet(fluid, [Reaction(ammonia.SYNTHESIS, GILLESPIE_BEATTIE)], fugacity)
-    product = next(name for name, nu in synthesis.stoichiometry[0].items() if nu > 0)
-    return float(synthesis.equilibrate(feed, T, P).state.mole_fractions[product])
+    nu, total = synthesis.stoichiometry[0], _total(fluid, feed)
+    product = max(nu, key=nu.__getitem__)
+    decomposed = {j: (feed.get(j, 0.0) - nu.get(j, 0.0) * feed.get(product, 0.0) / 2) / total for j in fluid.names}
+    most = min(decomposed[j] / -n for j, n in nu.items() if n < 0)
+    if most == 0:
+        return 0.0
+
+    def fractions(log_conversion: float) -> dict[str, float]:
+        amounts = {j: n + nu.get(j, 0.0) * most * math.exp(log_conversion) for j, n in decomposed.items()}
+        moles = sum(amounts.values())
+        return {j: n / moles for j, n in amounts.items()}
+
+    def excess(log_conversion: float) -> float:
+        y = fractions(log_conversion)
+        return sum(n * math.log(y[j]) for j, n in nu.items()) - synthesis.ln_ky(0, fluid.state(T, P, y))
+
+    # One reaction is one equation, which is far quicker than `equilibrate`: an equilibrium curve has many points.
+    complete = -1e-12
+    root = find_root(excess, -1.0, 0.5, (-300.0, complete), growth=2.0)
+    return fractions(complete if root is None else root)[product]

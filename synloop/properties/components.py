@@ -75,7 +75,9 @@ class Component:
             raise InputError(f"Component '{self.name}': elements is {self.elements!r}; give counts, like {{'H': 2}}.")
         limits = self.heat_capacity_range
         if len(limits) != 2 or not all(isinstance(t, Real) for t in limits) or not limits[0] < limits[1]:
-            raise InputError(f"Component '{self.name}': heat_capacity_range is {limits!r}; give (lowest, highest) in K.")
+            raise InputError(
+                f"Component '{self.name}': heat_capacity_range is {limits!r}; give (lowest, highest) in K."
+            )
 
     def ideal_cp(self, temperature: Scalar) -> Scalar:
         """Ideal-gas heat capacity, J/(mol K)."""

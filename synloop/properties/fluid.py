@@ -49,7 +49,9 @@ class Fluid:
             if value not in choices:
                 raise InputError(f"{field} is {value!r}. {suggestion(str(value), choices)}")
         if volume_shift not in (False, True, "tabulated"):
-            raise InputError(f"volume_shift is {volume_shift!r}; give false, true (Péneloux's estimate) or 'tabulated'.")
+            raise InputError(
+                f"volume_shift is {volume_shift!r}; give false, true (Péneloux's estimate) or 'tabulated'."
+            )
         self.eos, self.is_ideal, self.volume_shift = eos, eos == "ideal", volume_shift
         self.components = _distinct(components)
         self.names = tuple(self.components)
@@ -193,7 +195,9 @@ class Fluid:
             if not low < temperature < high:
                 temperature = (low + high) / 2
         target = f"an enthalpy of {enthalpy:.6g} J/mol" if entropy is None else f"an entropy of {entropy:.6g} J/(mol K)"
-        raise SolveError(f"No gas at {P:.6g} Pa has {target}: it would condense, or is too hot for its heat capacities.")
+        raise SolveError(
+            f"No gas at {P:.6g} Pa has {target}: it would condense, or is too hot for its heat capacities."
+        )
 
     def _isotherm_at(self, temperature: Scalar) -> Isotherm:
         """A flash asks for many states at one temperature, so the last numeric isotherm is kept."""
@@ -242,7 +246,9 @@ def _distinct(components: Sequence[Component | str]) -> dict[str, Component]:
     for item in components:
         pure = item if isinstance(item, Component) else component(item)
         for other in found.values():
-            if other.name == pure.name or (pure.cas and other.cas == pure.cas and replace(other, name=pure.name) == pure):
+            if other.name == pure.name or (
+                pure.cas and other.cas == pure.cas and replace(other, name=pure.name) == pure
+            ):
                 raise InputError(f"Components '{other.name}' and '{pure.name}' are the same; list it once.")
         found[pure.name] = pure
     return found

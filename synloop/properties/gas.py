@@ -27,7 +27,7 @@ from synloop.algebra import Scalar, exp
 from synloop.errors import InputError
 from synloop.properties.fluid import Fluid, State
 
-__all__ = ["GasParameterBlock", "GasStateBlock"]  # noqa: F822 (IDAES's decorator defines them)
+__all__ = ["GasParameterBlock", "GasStateBlock"]
 
 GasParameterBlock: Any
 GasStateBlock: Any

@@ -159,7 +159,7 @@ def test_groppi_water_gas_shift(ln_k, tolerance):
 
 
 def test_approach_duty_and_pressure_drop():
-    fluid = Fluid(["nitrogen", "hydrogen", "ammonia"])
+    fluid = Fluid(["nitrogen", "hydrogen", "ammonia"], interactions="none")
     feed = {"nitrogen": 1e3, "hydrogen": 3e3}
     model, unit = reactor(fluid, [Reaction("2 NH3 = N2 + 3H2", "gillespie-beattie")], feed, 600.0, 200e5)
     unit.approach_temperature.fix(25.0)
@@ -224,6 +224,9 @@ LARSON_DODGE = {  # mol % of ammonia at 10, 30, 50, 100 and 300 atm
 }
 
 
+FITTED = {"H2/NH3": -1.13, "N2/NH3": -1.13}
+
+
 @pytest.mark.parametrize(
     ("options", "fugacity", "at_300_atm", "rms"),
     [
@@ -231,9 +234,10 @@ LARSON_DODGE = {  # mol % of ammonia at 10, 30, 50, 100 and 300 atm
         ({"eos": "ideal"}, dyson_simon_fugacity, (0.28, -0.12, 0.25), 0.19),
         ({"eos": "PR"}, None, (-0.41, -1.64, -1.45), 0.60),
         ({"eos": "SRK"}, None, (-0.34, -1.66, -1.49), 0.61),
-        ({"eos": "PR", "volume_shift": True}, None, (0.46, -0.86, -0.81), 0.34),
-        ({"eos": "PR", "volume_shift": "tabulated"}, None, (0.95, -0.41, -0.44), 0.30),
+        ({"volume_shift": True}, None, (0.46, -0.86, -0.81), 0.34),
+        ({"volume_shift": "tabulated"}, None, (0.95, -0.41, -0.44), 0.30),
         ({"eos": "SRK", "volume_shift": "tabulated"}, None, (0.65, -0.77, -0.77), 0.34),
+        ({"volume_shift": True, "cij": FITTED}, None, (0.11, -0.43, -0.11), 0.18),
     ],
 )
 def test_the_errors_against_larson_and_dodge_are_as_documented(options, fugacity, at_300_atm, rms):
@@ -245,7 +249,19 @@ def test_the_errors_against_larson_and_dodge_are_as_documented(options, fugacity
     errors = np.array(calculated) - list(LARSON_DODGE.values())
     assert errors[:, -1] == pytest.approx(at_300_atm, abs=0.006)
     assert np.sqrt(np.mean(errors**2)) == pytest.approx(rms, abs=0.006)
-    assert (np.abs(errors).max() < 0.6) == (fugacity is not None)
+    assert (np.abs(errors).max() < 0.6) == (fugacity is not None or "cij" in options)
+
+
+@pytest.mark.parametrize(
+    "feed", [{"NH3": 1}, {"H2": 1, "Ar": 1}, {"N2": 5, "H2": 1, "NH3": 0.2, "Ar": 1}, {"N2": 1e-4, "H2": 1}]
+)
+@pytest.mark.parametrize(("T", "P"), [(300.0, 1e5), (700.0, 3e7), (1500.0, 1e3)])
+def test_the_ammonia_fraction_agrees_with_the_general_method(feed, T, P):
+    fluid = Fluid(["N2", "H2", "NH3", "Ar"])
+    general = ReactionSet(fluid, [Reaction(SYNTHESIS, "gillespie-beattie")]).equilibrate(feed, T, P).state
+    assert equilibrium_ammonia_fraction(fluid, T, P, feed) == pytest.approx(
+        general.mole_fractions["NH3"], rel=1e-7, abs=1e-11
+    )
 
 
 def test_equations_are_read():
@@ -256,7 +272,7 @@ def test_equations_are_read():
 @pytest.mark.parametrize(
     ("reactions", "message"),
     [
-        (lambda: [], "at least one"),
+        (list, "at least one"),
         (lambda: SHIFT, "must be a list"),
         (lambda: ["CO + H2O"], "cannot be read"),
         (lambda: ["CO + = CO2"], "cannot be read"),
