@@ -119,8 +119,8 @@ class RecycleSimulator(Simulator):
             scan = Scan(self, given)
             states = list(scan.states())[::-1]
         for state in states:
-            extinguished = scan.is_extinguished(state)
-            state.remarks = lambda s, e=extinguished: _character(e, self.is_stable(s))  # type: ignore[misc]
+            state.extinguished = scan.is_extinguished(state)
+            state.remarks = lambda s: character(bool(s.extinguished), self.is_stable(s))
         return states
 
     def with_feed_given(self, solution: Solution) -> dict[str, float]:
@@ -151,8 +151,11 @@ class RecycleSimulator(Simulator):
             solution = next(scan.states(), None)
             if solution is None:
                 raise SolveError(f"The heat recycle has no steady state with {self.tear.top} below {HOTTEST:.0f} K.")
-            if solution.system is self.system and not scan.is_extinguished(solution):
+            solution.extinguished = scan.is_extinguished(solution)
+            if solution.system is self.system and not solution.extinguished:
                 self._ignited = solution
+        else:
+            solution.extinguished = False
         return solution
 
     def _near_ignited(self, given: dict[str, float]) -> Solution | None:
@@ -194,14 +197,14 @@ class RecycleSimulator(Simulator):
 
     def _remarks(self, solution: Solution) -> list[str]:
         if FEED not in solution.given:
-            return _character(False, self.is_stable(solution))
+            return character(False, self.is_stable(solution))
         scan, top = Scan(self, solution.given), self.tear.top
         try:
             with LOCK:
                 others = [state for state in scan.states() if abs(state[top] - solution[top]) > 0.2]
         except SolveError:
             return ["The search for other steady states failed, so there may be some."]
-        remarks = _character(scan.is_extinguished(solution), True)
+        remarks = character(scan.is_extinguished(solution), True)
         if others:
             listed = " and ".join(f"{state[top]:.1f} K (conversion {state['conversion']:.3f})" for state in others)
             remarks.append(
@@ -211,7 +214,8 @@ class RecycleSimulator(Simulator):
         return remarks
 
 
-def _character(extinguished: bool, stable: bool) -> list[str]:
+def character(extinguished: bool, stable: bool) -> list[str]:
+    """The warning that such a steady state deserves, if any."""
     if not stable:
         return ["This steady state is unstable: at a fixed feed temperature the converter would heat up or blow out."]
     if extinguished:

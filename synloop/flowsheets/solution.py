@@ -43,6 +43,10 @@ class Solution:
         self.system, self.sheet, self.given, self.w = system, system.sheet, given, w
         self.remarks: Callable[[Solution], list[str]] | None = None
         """Gives the warnings that take further solves to find."""
+        self.extinguished: bool | None = None
+        """Whether a heat recycle has gone out. It is known, at no cost, where the feed temperature was given."""
+        self._profiles: dict[tuple[str, str], np.ndarray] = {}
+        self._peaks: dict[tuple[str, str], tuple[str, float, float]] = {}
 
     def __getitem__(self, name: str | At) -> float:
         if isinstance(name, At):
@@ -62,7 +66,9 @@ class Solution:
     def values(self) -> dict[str, float]:
         """Every result that has a value, and then every input."""
         absent = self.sheet.absent(self)
-        return {name: self[name] for name in (*self.sheet.results, *self.sheet.inputs) if name not in absent}
+        known = dict(zip(self.system.rows, self._readings.tolist(), strict=True))
+        names = (name for name in (*self.sheet.results, *self.sheet.inputs) if name not in absent)
+        return {name: known[name] if name in known else self[name] for name in names}
 
     @cached_property
     def mesh_error(self) -> float:
@@ -94,7 +100,10 @@ class Solution:
 
     def profile(self, bed: str, name: str) -> np.ndarray:
         """A quantity at the nodes of one bed."""
-        return self.system.profile(bed, name)(self.w)
+        if (bed, name) not in self._profiles:
+            nodes = self._profiles[bed, name] = self.system.profile(bed, name)(self.w)
+            nodes.flags.writeable = False
+        return self._profiles[bed, name]
 
     def follow(self, changes: Mapping[str, float]) -> "Solution":
         """The steady state that this one turns into on the same mesh, so that results change smoothly.
@@ -156,11 +165,12 @@ class Solution:
 
     def _peak(self, peak: Peak) -> tuple[str, float, float]:
         """The bed, the place in it and the temperature."""
-        candidates = []
+        along = peak.place or "volume"
         for bed in peak.beds:
-            x, T = self.profile(bed, peak.place or "volume"), self.profile(bed, "temperature")
-            candidates.append((bed, *collocation.peak(x, T, self._points)))
-        return max(candidates, key=lambda candidate: candidate[2])
+            if (bed, along) not in self._peaks:
+                x, T = self.profile(bed, along), self.profile(bed, "temperature")
+                self._peaks[bed, along] = (bed, *collocation.peak(x, T, self._points))
+        return max((self._peaks[bed, along] for bed in peak.beds), key=lambda candidate: candidate[2])
 
     def _slope_of_peak(self, peak: Peak, moved: Callable[[str, str], np.ndarray]) -> np.ndarray:
         """At a maximum its own shift does not change the value; it shifts so as to keep the profile's slope at zero."""

@@ -5,6 +5,7 @@ nodes and the last node of the element before.
 """
 
 from functools import cache
+from math import comb
 
 import numpy as np
 from numpy.polynomial import polynomial as poly
@@ -22,6 +23,13 @@ def radau_nodes(points: int) -> np.ndarray:
 def to_coefficients(points: int) -> np.ndarray:
     """The matrix that turns an element's node values into the coefficients of 1, t, t^2 ..."""
     return np.linalg.inv(np.vander(radau_nodes(points), increasing=True))
+
+
+@cache
+def _to_bernstein(points: int) -> np.ndarray:
+    """Likewise, into Bernstein coefficients, the largest of which the polynomial cannot exceed within its element."""
+    orders = range(points + 1)
+    return np.array([[comb(i, j) / comb(points, j) for j in orders] for i in orders]) @ to_coefficients(points)
 
 
 @cache
@@ -54,11 +62,14 @@ def subdivide(x: np.ndarray, points: int, parts: int) -> np.ndarray:
 
 def peak(x: np.ndarray, y: np.ndarray, points: int) -> tuple[float, float]:
     """Position and value of the maximum, which lies in an element next to the highest node."""
-    top = int(np.argmax(y))
+    top = int(y.argmax())
     best = float(x[top]), float(y[top])
     for start in {max(top - 1, 0) // points * points, min(top, len(y) - 2) // points * points}:
-        coefficients = to_coefficients(points) @ (y[start : start + points + 1] - y[top])
-        for root in poly.polyroots(poly.polytrim(poly.polyder(coefficients), 1e-12)):
+        rise = y[start : start + points + 1] - y[top]
+        if max((_to_bernstein(points) @ rise).tolist()) < 1e-11:
+            continue
+        coefficients = to_coefficients(points) @ rise
+        for root in poly.polyroots(poly.polytrim(coefficients[1:] * np.arange(1, points + 1), 1e-12)):
             if abs(root.imag) < 1e-9 and 0 < root.real < 1:
                 value = float(y[top] + poly.polyval(root.real, coefficients))
                 if value > best[1]:
