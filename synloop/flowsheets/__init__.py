@@ -14,6 +14,7 @@ __all__: list[str] = []
 _FLOWSHEETS = {
     "multibed": "multibed.Multibed",
     "autothermal": "autothermal.Autothermal",
+    "loop": "loop.SynthesisLoop",
 }
 
 
@@ -23,6 +24,10 @@ def simulator_for(spec: Spec) -> Simulator:
 
     module, _, name = _FLOWSHEETS[spec.flowsheet].partition(".")
     kind = getattr(import_module(f"{__name__}.{module}"), name)
+    if spec.flowsheet == "loop":
+        from synloop.flowsheets.loop_simulator import LoopSimulator
+
+        return LoopSimulator(kind, spec)
     if spec.recycles_heat:
         from synloop.flowsheets.heat_recycle import RecycleSimulator
 

@@ -98,6 +98,8 @@ class Flowsheet:
         self.stages: dict[str, Stage] = {}
         self.streams: dict[str, Any] = {}
         """State blocks of gas, by the label under which the stream table shows them."""
+        self.liquids: set[str] = set()
+        """The labels of those streams that are not gas."""
         self.nodes: list[Node] = []
         self.edges: list[Edge] = []
         self.tear: Tear | None = None

@@ -94,6 +94,8 @@ def _effectiveness(solution: Solution, T: np.ndarray, P: np.ndarray) -> Iterator
 def _condensation(solution: Solution) -> Iterator[str]:
     fluid = solution.fluid
     for label, stream in solution.streams.items():
+        if label in solution.sheet.liquids:
+            continue
         present = {name: flow for name, flow in stream.flows.items() if flow > 0}
         if not present or stream.temperature > max(fluid.components[name].critical_temperature for name in present):
             continue

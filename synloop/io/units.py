@@ -20,6 +20,8 @@ _EXAMPLES = {
     "Pa": "bar, atm or Pa",
     "kg/s": "kg/s or t/h",
     "mol/s": "kmol/h or Nm3/h",
+    "1/kg": "USD/t, EUR/kg or 1/t",
+    "1/J": "USD/MWh or 1/kWh",
     "": "% or none",
 }
 
@@ -134,7 +136,12 @@ _DISPLAY = [  # SI unit, pattern of the name, unit for people; the first that fi
     ("Pa", "", "bar"),
     ("W", "", "kW"),
     ("J/mol", "", "kJ/mol"),
+    ("J/kg", "^specific_(energy|power)$", "GJ/t"),
     ("J/kg", "", "kJ/kg"),
+    ("", "^(purity|hydrogen_efficiency)$", "%"),
+    ("1/s", "^profit$", "per h"),
+    ("1/kg", "^prices", "per t"),
+    ("1/J", "^prices", "per MWh"),
     ("m^3/mol", "", "L/mol"),
     ("m", "particle|pellet|film", "mm"),
     ("1/s", "space_velocity", "1/h"),

@@ -49,7 +49,8 @@ _SCALES: dict[Dimension, dict[str, float]] = {
     (0, 0, 0, 0, 1): {"mol mole": 1, "kmol kgmol kgmole": 1e3, "lbmol lbmole": 1e3 * _POUND},
     _PRESSURE: {"Pa": 1, "kPa": 1e3, "MPa": 1e6, "mPa": 1e-3, "bar": BAR, "mbar": 100, "atm": ATM}
     | {"psi": _POUND * _GRAVITY / _INCH**2, "at": 1e4 * _GRAVITY},
-    (1, 2, -2, 0, 0): {"J": 1, "kJ": 1e3, "MJ": 1e6, "GJ": 1e9, "cal": CALORIE, "kcal": 1e3 * CALORIE},
+    (1, 2, -2, 0, 0): {"J": 1, "kJ": 1e3, "MJ": 1e6, "GJ": 1e9, "cal": CALORIE, "kcal": 1e3 * CALORIE}
+    | {"kWh": 3.6e6, "MWh": 3.6e9},
     (1, 2, -3, 0, 0): {"W": 1, "kW": 1e3, "MW": 1e6, "mW": 1e-3},
 }
 WORDS = {
@@ -73,6 +74,7 @@ _REWRITES = [
         (r"^kgf?/cm\^?2", "at"),
         (r"^m?tpd$", "t/d"),
         (r"\bper\b", "/"),
+        (r"^([$€£]|USD|EUR|GBP) ?(?=/)", "1"),  # money has no dimension, and one currency is not converted to another
         (r"\*\*", "^"),
         (r"\^\((-?\d)\)", r"^\1"),
     ]

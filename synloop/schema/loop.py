@@ -1,0 +1,135 @@
+"""The case of a synthesis loop: make-up gas, any converter, and the plant around them."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from synloop.constants import BAR
+from synloop.errors import InputError
+from synloop.io.units import quoted
+from synloop.models.ammonia import SYNTHESIS
+from synloop.schema.base import HERE, Pressure, Quantity, Section, Temperature, positive, require_one
+from synloop.schema.converters import MAX_BEDS, Bed, ConverterSpec, Exchanger, Packing, TubeBed
+
+PURGE, INERTS, PREHEAT = "loop.purge_fraction", "loop.inert_fraction", "loop.preheat_temperature"
+MAX_STAGES = 10
+FREEZING_POINT = 195.4
+"""Of ammonia, K."""
+
+_Efficiency = Annotated[float, positive("", 0.01, 1.0)]
+_PerMass = Annotated[float, Quantity("1/kg", 0.0)]
+
+
+def _with_unit(text: str) -> Any:
+    """A default that is read like a case file's value."""
+    return Field(default=text)
+
+
+class Loop(Section):
+    pressure: Pressure
+    separator_temperature: Annotated[float, positive("K", FREEZING_POINT, 1000.0)]
+    purge_fraction: Annotated[float, Quantity("", 0.0, 0.99)] | None = None
+    inert_fraction: Annotated[float, positive("", 1e-6, 0.95)] | None = None
+    preheat_temperature: Annotated[float, positive("K", 200.0, 1500.0)] | None = None
+    pressure_drop: Annotated[float, Quantity("Pa", 0.0, 1e9, difference=True)] = _with_unit("5 bar")
+    compressor_stages: int = 3
+    compressor_efficiency: _Efficiency = 0.75
+    recycle_compressor_efficiency: _Efficiency = 0.75
+    refrigeration_efficiency: _Efficiency = 0.6
+    cold_recovery: Annotated[float, Quantity("", 0.0, 1.0)] = 0.8
+    cooling_water_temperature: Annotated[float, positive("K", 250.0, 400.0)] = _with_unit("25 degC")
+    temperature_approach: Annotated[float, Quantity("K", 0.0, 100.0, difference=True)] = _with_unit("10 K")
+
+    @field_validator("compressor_stages", mode="before")
+    @classmethod
+    def _whole_number(cls, given: Any) -> int:
+        if isinstance(given, bool) or given not in range(1, MAX_STAGES + 1):
+            raise InputError(f"{HERE}: {quoted(given)} will not do. Give a whole number from 1 to {MAX_STAGES}.")
+        return int(given)
+
+    @model_validator(mode="after")
+    def _one_way_to_set_the_purge(self) -> Self:
+        require_one(self, "purge_fraction", "inert_fraction")
+        return self
+
+
+class Prices(Section):
+    """In any one currency."""
+
+    ammonia: _PerMass
+    hydrogen: _PerMass
+    power: Annotated[float, Quantity("1/J")]
+    nitrogen: _PerMass = _with_unit("0 1/kg")
+    purged_hydrogen: _PerMass = _with_unit("0 1/kg")
+
+
+class LoopSpec(ConverterSpec):
+    loop: Loop
+    bed: Annotated[list[Bed], Field(max_length=MAX_BEDS)] = Field(default_factory=list)
+    exchanger: Exchanger | None = None
+    converter: TubeBed | None = None
+    prices: Prices | None = None
+
+    @property
+    def packings(self) -> Mapping[str, Packing]:
+        if self.converter:
+            return {"converter": self.converter}
+        return {f"bed.{number}": bed for number, bed in enumerate(self.bed, 1)}
+
+    @property
+    def has_feed_temperature(self) -> bool:
+        return self.loop.preheat_temperature is not None
+
+    @property
+    def top(self) -> str:
+        """The name of the temperature at which the gas first meets the catalyst."""
+        return f"{next(iter(self.packings))}.inlet_temperature"
+
+    @property
+    def heats_its_feed(self) -> bool:
+        return self.converter is not None or self.exchanger is not None
+
+    @cached_property
+    def reacting(self) -> tuple[str, ...]:
+        """The names of nitrogen, hydrogen and ammonia in this case."""
+        return tuple(map(self.chemistry.own_name, SYNTHESIS))
+
+    @cached_property
+    def inerts(self) -> list[str]:
+        return [name for name in self.fluid.names if name not in self.reacting]
+
+    def alternatives(self) -> list[tuple[str, ...]]:
+        return [(PURGE, INERTS), *([(PREHEAT, self.top)] if self.heats_its_feed else [])]
+
+    @model_validator(mode="after")
+    def _describes_an_ammonia_loop(self) -> Self:
+        self.require("feed.flow", "feed.temperature", "feed.pressure")
+        if bool(self.bed) == (self.converter is not None) or (self.converter and self.exchanger):
+            raise InputError(
+                "A loop has one converter. Give either [[bed]], with or without [exchanger], or [converter]."
+            )
+        if self.catalyst.law.reactions != [SYNTHESIS]:
+            raise InputError(f"catalyst.rate: a loop makes ammonia. Give a law with the stoichiometry {SYNTHESIS}.")
+        if self.properties.eos == "ideal":
+            raise InputError("properties.eos: an ideal gas never condenses. Choose an equation of state like 'PR'.")
+        has_top = next(iter(self.packings.values())).inlet_temperature is not None
+        if self.heats_its_feed:
+            if has_top == self.has_feed_temperature:
+                raise InputError(f"Give exactly one of {self.top} and {PREHEAT}; the other is computed.")
+        elif not self.has_feed_temperature and any(bed.quench is not None for bed in self.bed):
+            raise InputError(f"{PREHEAT} is missing. The quench gas is the converter's feed, so give its temperature.")
+        elif not self.has_feed_temperature and not has_top:
+            raise InputError(f"{self.top} is missing. Give it, or {PREHEAT}.")
+        return self
+
+    def check(self, inputs: Mapping[str, float]) -> None:
+        super().check(inputs)
+        if inputs["loop.pressure_drop"] >= inputs["loop.pressure"]:
+            raise InputError(
+                f"loop.pressure_drop: {inputs['loop.pressure_drop'] / BAR:g} bar uses up loop.pressure, which is "
+                f"{inputs['loop.pressure'] / BAR:g} bar. Lower the one or raise the other."
+            )
+        if INERTS in inputs and not any(inputs[f"feed.composition.{name}"] > 0 for name in self.inerts):
+            raise InputError(f"{INERTS} cannot be held, since feed.composition has no inerts. Give {PURGE} instead.")
