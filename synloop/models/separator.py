@@ -39,6 +39,8 @@ _LIQUID_VOIDS = 0.5
 _VAPOR_FREE_VOLUME = 0.65
 """An absent vapour is pulled until its Z - B is at least this."""
 _PULL_ONSET = 0.03
+_REPULSION = 0.03
+"""The difference in b/v within which a pole in the residuals keeps a solver from making the two phases one."""
 
 
 def _positive_part(x: Scalar, width: Scalar) -> Scalar:
@@ -47,8 +49,9 @@ def _positive_part(x: Scalar, width: Scalar) -> Scalar:
 
 
 def _weights(fluid: Fluid, trial: Mapping[str, Scalar], is_liquid: bool) -> dict[str, Scalar]:
-    """m: in proportion to Tc^2 in a trial liquid, and to 1/Tc^2 in a trial vapour."""
-    sizes = {name: pure.critical_temperature ** (2 if is_liquid else -2) for name, pure in fluid.components.items()}
+    """m: rising with Tc in a trial liquid and falling in a trial vapour. It is bounded, so that K cannot overflow."""
+    powers = {name: pure.critical_temperature ** (3 if is_liquid else -3) for name, pure in fluid.components.items()}
+    sizes = {name: 0.1 + power / max(powers.values()) for name, power in powers.items()}
     mean = sum(size * trial[name] for name, size in sizes.items())
     return {name: size / mean for name, size in sizes.items()}
 
@@ -84,7 +87,7 @@ def _split(
     liquid = fluid.state(T, P, x, fluid.state(T, P, x, 1.0).covolume / packing)
 
     too_dense = _VAPOR_FREE_VOLUME - (vapor_z - vapor.covolume)
-    too_loose = (1 - packing) - _LIQUID_VOIDS * (1 - vapor.covolume / vapor_z)
+    too_loose = (1 - packing) - _LIQUID_VOIDS * (1 - _packing(vapor))
     heavy, light = _weights(fluid, x, is_liquid=True), _weights(fluid, y, is_liquid=False)
     targets = [liquid.ln_phi(j) - vapor.ln_phi(j) - heavy[j] * no_liquid + light[j] * no_vapor for j in k]
     residuals = [
@@ -93,9 +96,10 @@ def _split(
         vapor.cubic - _PULL * no_vapor * _positive_part(too_dense, _PULL_ONSET),
         liquid.cubic + _PULL * no_liquid * _positive_part(too_loose, _PULL_ONSET),
     ]
+    pole = 1 + (_REPULSION / (packing - _packing(vapor))) ** 2
     to_vapor = {name: fraction * k[name] * dilution[name] for name in k}
     to_liquid = {name: (1 - fraction) * dilution[name] for name in k}
-    return _Split(fraction, to_vapor, to_liquid, vapor, liquid, residuals)
+    return _Split(fraction, to_vapor, to_liquid, vapor, liquid, [pole * item for item in residuals])
 
 
 def _unknowns_at(fluid: Fluid, z: Mapping[str, float], flash: Equilibrium, smoothing: float) -> list[float]:
@@ -118,7 +122,7 @@ def _unknowns_at(fluid: Fluid, z: Mapping[str, float], flash: Equilibrium, smoot
     return start if polished is None else polished.tolist()
 
 
-def _packing(state: State) -> float:
+def _packing(state: State) -> Scalar:
     return state.covolume / state.compressibility
 
 
@@ -139,15 +143,15 @@ def _with_trial_phase(fluid: Fluid, flash: Equilibrium) -> list[float]:
         else:
             pulled = max(root.compressibility, root.covolume + _VAPOR_FREE_VOLUME)
         trial = fluid.state(T, P, composition, pulled)
-        ln_ratio = (ln_phi - [trial.ln_phi(name) for name in fluid.names]).clip(-300, 300)
+        ln_ratio = (ln_phi - [trial.ln_phi(name) for name in fluid.names]).clip(-600, 600)
         weights = np.array(list(_weights(fluid, composition, is_vapor).values()))
         for _ in range(4):  # Newton's method on sum w = 1
-            w = z * np.exp((ln_ratio + weights * distance).clip(-300, 300))
+            w = z * np.exp((ln_ratio + weights * distance).clip(-600, 600))
             distance -= float(np.log(w.sum()) * w.sum() / (w @ weights))
         w /= w.sum()
         if abs(w - previous).max() < 1e-6:
             break
-    ln_ratio = (ln_ratio + weights * distance).clip(-300, 300)
+    ln_ratio = (ln_ratio + weights * distance).clip(-600, 600)
     if is_vapor:
         return [*(-ln_ratio).tolist(), 1 + distance, feed.compressibility, _packing(trial)]
     return [*ln_ratio.tolist(), -distance, trial.compressibility, _packing(feed)]
@@ -156,7 +160,7 @@ def _with_trial_phase(fluid: Fluid, flash: Equilibrium) -> list[float]:
 class SeparatorInitializer(ModularInitializerBase):
     """Initialises a separator from the numeric flash, which needs no solver."""
 
-    def initialize_main_model(self, model: Any, **_: Any) -> None:
+    def initialization_routine(self, model: Any, **_: Any) -> None:
         model.initialize_build()
 
 
@@ -289,7 +293,7 @@ class PhaseSeparatorData(UnitModelBlockData):
     def is_stable(self) -> bool:
         """Whether the solved split has the least Gibbs energy. If not, initialise and solve again.
 
-        Near a critical point the equations also admit a metastable phase, and two phases that are the same.
+        Near a critical point the equations also admit a single phase that is only metastable.
         """
         fluid, _, feed = self._feed()
         T, P, smoothing = value(self.temperature), value(self.pressure), value(self.smoothing)
@@ -298,9 +302,6 @@ class PhaseSeparatorData(UnitModelBlockData):
         if abs(split.fraction - flash.vapor_fraction) < margin:
             return True
         # A boiling pure feed has any vapour fraction, and a supercritical one may leave by either outlet.
-        is_single = min(split.fraction, 1 - split.fraction) < margin
-        if not is_single and abs(_packing(split.vapor) / _packing(split.liquid) - 1) < 1e-3:
-            return False
         gibbs = split.fraction * split.vapor.gibbs_energy + (1 - split.fraction) * split.liquid.gibbs_energy
         return not flash.k_values and gibbs < flash.gibbs_energy + 1e-3
 

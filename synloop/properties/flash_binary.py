@@ -34,14 +34,15 @@ def tie_line(fluid: Fluid, T: float, P: float, near: float | None = None) -> Equ
     component, chooses between them.
     """
     feed, T, P = _binary(fluid), checked("temperature", T), checked("pressure", P)
-    if found := _from_pure_ends(feed, T, P):
+    found = _from_pure_ends(feed, T, P)
+    if found and (near is None or feed.tc.min() < 0.9 * T):  # a permanent gas forms no azeotrope
         return found
     candidates = _unstable_fractions(feed, T, P)
     for z in candidates if near is None else sorted(candidates, key=lambda z: abs(z - near)):
         result = flash_feed(Feed(fluid, dict(zip(fluid.names, (z, 1 - z), strict=True))), T, P)
         if result.k_values:
             return replace(result, vapor_fraction=0.5)
-    return None
+    return found
 
 
 def _from_pure_ends(feed: Feed, T: float, P: float) -> Equilibrium | None:
