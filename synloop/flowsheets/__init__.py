@@ -14,6 +14,7 @@ __all__: list[str] = []
 _FLOWSHEETS = {
     "multibed": "multibed.Multibed",
     "autothermal": "autothermal.Autothermal",
+    "laboratory": "laboratory.Laboratory",
     "loop": "loop.SynthesisLoop",
 }
 

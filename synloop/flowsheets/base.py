@@ -40,10 +40,13 @@ class Peak:
     beds: tuple[str, ...]
     place: str = ""
     """The profile, "volume" or "length", that gives the place. Empty for the temperature itself."""
+    profile: str = "temperature"
+    """Another profile may stand in for the temperature, with its own unit."""
+    profile_unit: str = "K"
 
     @property
     def unit(self) -> str:
-        return {"": "K", "volume": "m^3", "length": "m"}[self.place]
+        return {"": self.profile_unit, "volume": "m^3", "length": "m"}[self.place]
 
 
 @dataclass(frozen=True)

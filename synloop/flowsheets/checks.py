@@ -26,9 +26,12 @@ def warnings(sheet: Flowsheet, solution: Solution) -> list[str]:
     temperatures = [stream.temperature for stream in solution.streams.values()]
     messages = []
     if sheet.stages:
+        from synloop.flowsheets import packing
+
         T, P = (_along_beds(solution, name) for name in ("temperature", "pressure"))
         temperatures += [float(T.min()), float(T.max())]
         messages += [*_mesh(solution), *_catalyst(solution, T, P), *_effectiveness(solution, T, P)]
+        messages += packing.warnings(solution)
     messages += _condensation(solution)
     if temperatures:
         messages += fluid.warnings(min(temperatures), max(temperatures))

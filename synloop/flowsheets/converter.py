@@ -8,6 +8,7 @@ from pyomo.environ import Constraint, Var, units
 
 from synloop.algebra import Scalar, sqrt
 from synloop.flowsheets.base import FLOW, Flowsheet, Peak, Profile, Reading, Stage, Tear, plain
+from synloop.flowsheets.packing import name_diagnostics
 from synloop.models.bed import Point
 from synloop.models.catalyst import CatalystParameterBlock
 from synloop.models.hydraulics import AxialFlow, RadialFlow, circle_area
@@ -140,6 +141,8 @@ class Converter:
             results[f"{name}.pressure_drop"] = Reading(plain(inlet.pressure) - plain(outlet.pressure), "Pa")
             for j, fraction in outlet.state.mole_fractions.items():
                 results[f"{name}.y.{j}"] = Reading(fraction)
+            if bed.config.flow_path:
+                name_diagnostics(sheet, name)
         results["conversion"] = Reading(converted)
         results["production"] = Reading(made * self.spec.fluid.components[chemistry.product].molar_mass, "kg/s")
         results["max_temperature"] = Peak(tuple(self.beds))

@@ -46,7 +46,7 @@ class Solution:
         self.extinguished: bool | None = None
         """Whether a heat recycle has gone out. It is known, at no cost, where the feed temperature was given."""
         self._profiles: dict[tuple[str, str], np.ndarray] = {}
-        self._peaks: dict[tuple[str, str], tuple[str, float, float]] = {}
+        self._peaks: dict[tuple[str, str, str], tuple[str, float, float]] = {}
 
     def __getitem__(self, name: str | At) -> float:
         if isinstance(name, At):
@@ -167,18 +167,18 @@ class Solution:
         """The bed, the place in it and the temperature."""
         along = peak.place or "volume"
         for bed in peak.beds:
-            if (bed, along) not in self._peaks:
-                x, T = self.profile(bed, along), self.profile(bed, "temperature")
-                self._peaks[bed, along] = (bed, *collocation.peak(x, T, self._points))
-        return max((self._peaks[bed, along] for bed in peak.beds), key=lambda candidate: candidate[2])
+            if (bed, along, peak.profile) not in self._peaks:
+                x, T = self.profile(bed, along), self.profile(bed, peak.profile)
+                self._peaks[bed, along, peak.profile] = (bed, *collocation.peak(x, T, self._points))
+        return max((self._peaks[bed, along, peak.profile] for bed in peak.beds), key=lambda candidate: candidate[2])
 
     def _slope_of_peak(self, peak: Peak, moved: Callable[[str, str], np.ndarray]) -> np.ndarray:
         """At a maximum its own shift does not change the value; it shifts so as to keep the profile's slope at zero."""
         bed, place, _ = self._peak(peak)
         x, T, dT = (
             self.profile(bed, peak.place or "volume"),
-            self.profile(bed, "temperature"),
-            moved(bed, "temperature"),
+            self.profile(bed, peak.profile),
+            moved(bed, peak.profile),
         )
         if not peak.place:
             return collocation.interpolate(x, dT, self._points, place)[0]
@@ -195,7 +195,7 @@ class Solution:
         stages = self.sheet.stages
         beds = [bed for bed in stages if at.name.startswith(f"{bed}.")] or list(stages)
         name = at.name.removeprefix(f"{beds[0]}.") if beds else at.name
-        if not beds or name not in stages[beds[0]].profiles:
+        if not any(name in stages[bed].profiles for bed in beds):
             known = [f"{bed}.{profile}" for bed, stage in stages.items() for profile in stage.profiles]
             raise InputError(f"There is no profile '{at.name}'. {suggestion(at.name, known)}")
         if any(at.along not in stages[bed].profiles for bed in beds):
@@ -206,6 +206,8 @@ class Solution:
         for bed in beds:
             size = float(self.profile(bed, at.along)[-1])
             if -1e-9 * size <= position <= size * (1.001 if bed == beds[-1] else 1 + 1e-12):
+                if name not in stages[bed].profiles:
+                    raise InputError(f"{bed} has no profile '{name}'. Give it a geometry and a particle size.")
                 return bed, name, position
             position -= size
         unit = stages[beds[0]].profiles[at.along].unit

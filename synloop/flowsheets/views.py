@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from synloop.flowsheets import reaction_plane
 from synloop.io.outcome import Table
 from synloop.io.plots import COLORS, axis_label, new_figure
 from synloop.io.units import display
@@ -92,7 +93,10 @@ def profile_units(sheet: Flowsheet) -> dict[str, str]:
 def figures(sheet: Flowsheet, solution: Solution, measured: Measured) -> dict[str, Figure]:
     if not sheet.stages:
         return {}
-    return {"profiles": _profile_figure(sheet, solution, measured)}
+    found = {"profiles": _profile_figure(sheet, solution, measured)}
+    if len(sheet.spec.chemistry.reactions) == 1:
+        found["reaction-plane"] = reaction_plane.figure(solution)
+    return found
 
 
 def _column(bed: str, name: str) -> str:

@@ -164,7 +164,7 @@ RATE_LAWS = {
                 "adsorption_heat": _energy(7000 * _PER_CALORIE),
             },
             "rossetti",
-            temperature_range=(640.0, 740.0),
+            temperature_range=(639.0, 735.0),
             pressure_range=(50e5, 100e5),
         ),
     )

@@ -78,6 +78,7 @@ class FixedBedData(UnitModelBlockData):
     CONFIG.declare("elements", ConfigValue(default=16, domain=int))
     CONFIG.declare("points", ConfigValue(default=4, domain=int, description="Radau points in each element"))
     CONFIG.declare("tolerance", ConfigValue(default=0.05, domain=float, description="Mesh error aimed at, K"))
+    CONFIG.declare("grading", ConfigValue(default=GRADING, domain=float, description="Of the standard mesh"))
     CONFIG.declare("isothermal", ConfigValue(default=False, domain=bool))
     CONFIG.declare("flow_path", ConfigValue(description="An AxialFlow or a RadialFlow, for Ergun's pressure drop"))
 
@@ -113,7 +114,7 @@ class FixedBedData(UnitModelBlockData):
         return self.properties_out[self.flowsheet().time.first()]
 
     def standard_mesh(self) -> np.ndarray:
-        return np.linspace(0, 1, self.config.elements + 1) ** GRADING
+        return np.linspace(0, 1, self.config.elements + 1) ** self.config.grading
 
     def set_mesh(self, edges: np.ndarray) -> None:
         """Place the elements' edges at these fractions of the volume."""
@@ -256,16 +257,15 @@ class FixedBedData(UnitModelBlockData):
         gas = chemistry.gas(state)
         intrinsic = [self.activity * rate for rate in catalyst.intrinsic_rates(gas)]
         if self._has_pellets:
-            means = self._write_pellet(z, state, gas)
-            return Point(fraction, flows, state, intrinsic, means, means[0] / intrinsic[0])
+            return Point(fraction, flows, state, intrinsic, *self._write_pellet(z, state, gas, intrinsic[0]))
         factor = catalyst.effectiveness
         if catalyst.config.effectiveness == "dyson-simon":
             ammonia = gas.mole_fraction("NH3")
             factor = effectiveness.limited(effectiveness.polynomial(state.temperature, pressure, ammonia))
         return Point(fraction, flows, state, intrinsic, [factor * rate for rate in intrinsic], factor)
 
-    def _write_pellet(self, z: float, state: State, gas: Any) -> list[Scalar]:
-        """The balances inside the pellet at one node. Returns its mean rates."""
+    def _write_pellet(self, z: float, state: State, gas: Any, at_surface: Scalar) -> tuple[list[Scalar], Scalar]:
+        """The balances inside the pellet at one node. Returns its mean rates and the first one's effectiveness."""
         catalyst, fluid = self.config.reaction_package, self.config.property_package.fluid
         reactions, depths = catalyst.rate_reaction_idx, range(pellet.POINTS)
         pore_factor = catalyst.porosity / catalyst.tortuosity
@@ -283,7 +283,13 @@ class FixedBedData(UnitModelBlockData):
             for k in depths:
                 self.pellet_balance[z, r, k] = residuals[k] == 0
             means.append(pellet.volume_average(rates))
-        return means
+        slope = pellet.rate_slope(
+            lambda y: self.activity * catalyst.intrinsic_rates(gas.with_fractions(y))[0],
+            state.mole_fractions,
+            gradients[0],
+        )
+        diameter = self.particle_diameter / units.m
+        return means, pellet.effectiveness(means[0], at_surface, slope, diameter, catalyst.voidage)
 
     def _write_pressure_drop(self) -> None:
         from synloop.properties.transport import viscosity

@@ -5,16 +5,17 @@ Each reaction r has a potential u_r whose gradient is its share of the fluxes, N
     div grad u_r = -rate_r/(1 - voidage),    u_r = 0 at the surface.
 
 The Maxwell-Stefan equations, with their coefficients held at the surface composition, then make every mole fraction
-linear in the potentials. Fugacity coefficients keep their surface values too.
+linear in the potentials. Their driving force is the gradient of fugacity, so the fugacity coefficients keep their
+surface values too.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from synloop.algebra import Scalar
+from synloop.algebra import Scalar, sqrt, tanh
 
 if TYPE_CHECKING:
     from synloop.properties.fluid import Fluid, State
@@ -24,11 +25,17 @@ DYSON_SIMON_PELLET = {"particle_diameter": 5.7e-3, "voidage": 0.46, "porosity": 
 
 POINTS = 12
 
-STRETCH = 6.0
+STRETCH = 8.0
 """How strongly the points crowd towards the surface, where a fast reaction happens in a thin shell."""
 
 POTENTIAL_UNIT = 1e-3
 """mol/(m s): the density times the effective diffusivity of a gas, roughly, so that potentials resemble fractions."""
+
+NUDGE = 1e-7
+"""A potential that is small beside any that matters, and large beside the solver's tolerance."""
+
+LocalRate = Callable[[Mapping[str, Scalar]], Scalar]
+"""A reaction's rate, mol/(m3 of bed s), as a function of the mole fractions."""
 
 
 @cache
@@ -79,7 +86,7 @@ def diffusion_residuals(
 ) -> list[Scalar]:
     """One reaction's balance at each point. Its rates are per volume of bed, of which pellets fill 1 - voidage."""
     laplacian, _ = sphere(len(potentials))
-    source = diameter**2 / (4 * POTENTIAL_UNIT * (1 - voidage))
+    source = _source(diameter, voidage)
     residuals = []
     for row, rate in zip(laplacian, rates, strict=True):
         size = float(np.abs(row).max())
@@ -89,3 +96,26 @@ def diffusion_residuals(
 
 def volume_average(values: Sequence[Scalar]) -> Scalar:
     return sum(float(weight) * value for weight, value in zip(sphere(len(values))[1], values, strict=True))
+
+
+def rate_slope(rate: LocalRate, surface: Mapping[str, Scalar], gradient: Mapping[str, Scalar]) -> Scalar:
+    """|d rate/du|: how fast a reaction slows as it changes the gas. It is never exactly zero."""
+    change = rate(fractions_inside(surface, [gradient], [NUDGE])) - rate(surface)
+    return sqrt((change / NUDGE) ** 2 + 1e-24)
+
+
+def effectiveness(mean: Scalar, at_surface: Scalar, slope: Scalar, diameter: Scalar, voidage: Scalar) -> Scalar:
+    """The mean rate over the rate at the surface, given the `rate_slope` there.
+
+    At equilibrium both rates vanish, but any rate is then of first order, so the ratio passes smoothly into its limit
+    3 (phi coth phi - 1)/phi^2, with the Thiele modulus phi of the rate's tangent.
+    """
+    modulus = sqrt(_source(diameter, voidage) * slope + 1e-7)
+    limit = 3 * (modulus / tanh(modulus) - 1) / modulus**2
+    vanishing = (NUDGE * slope) ** 2
+    return (mean * at_surface + limit * vanishing) / (at_surface**2 + vanishing)
+
+
+def _source(diameter: Scalar, voidage: Scalar) -> Scalar:
+    """Turns a rate per volume of bed into the source of potential in the unit sphere."""
+    return diameter**2 / (4 * POTENTIAL_UNIT * (1 - voidage))

@@ -1,0 +1,52 @@
+"""The case of a laboratory bed: isothermal, and fed at a space velocity."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import Field, StrictInt, model_validator
+
+from synloop.errors import InputError
+from synloop.schema.base import HERE, Si, positive
+from synloop.schema.catalyst import MAX_ELEMENTS, Mesh
+from synloop.schema.converters import ConverterSpec, Packing
+
+USUAL_VOLUME = 1e-6
+"""m3. Without a geometry the volume scales the flows and changes nothing else."""
+
+
+class LaboratoryBed(Packing):
+    space_velocity: Annotated[float, positive("1/s", 1e-6, 1e6)]
+    """The feed, as an ideal gas at 0 degC and 1 atm, per volume of catalyst."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _usual_volume(cls, raw: Any) -> Any:
+        if isinstance(raw, Mapping) and not raw.keys() & {"volume", "diameter", "length"}:
+            return {**raw, "volume": Si(USUAL_VOLUME)}
+        return raw
+
+    @model_validator(mode="after")
+    def _isothermal(self) -> Self:
+        if self.inlet_temperature is not None:
+            raise InputError(f"{HERE}.inlet_temperature: the whole bed is at feed.temperature. Give that instead.")
+        return self
+
+
+class LaboratoryMesh(Mesh):
+    elements: Annotated[StrictInt, Field(ge=1, le=MAX_ELEMENTS)] = 10
+
+
+class LaboratorySpec(ConverterSpec):
+    bed: LaboratoryBed
+    mesh: LaboratoryMesh = Field(default_factory=LaboratoryMesh)
+
+    @property
+    def packings(self) -> Mapping[str, Packing]:
+        return {"bed": self.bed}
+
+    @model_validator(mode="after")
+    def _feed(self) -> Self:
+        self.require("feed.temperature", "feed.pressure")
+        if self.feed.flow is not None:
+            raise InputError("feed.flow follows from bed.space_velocity and the bed's volume. Remove it.")
+        return self
