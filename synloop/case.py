@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,9 +14,13 @@ from synloop.io.units import matching_unit, quoted, to_si
 from synloop.result import Result
 from synloop.schema.changes import changed, for_a_file, in_si, is_plain
 from synloop.schema.kinds import read_spec
+from synloop.schema.specify import refuse_results, with_new_targets
 
 if TYPE_CHECKING:
+    from pandas import DataFrame
+
     from synloop.flowsheets.simulator import Simulator
+    from synloop.studies.fit import FitResult
 
 __all__ = ["Case", "load"]
 
@@ -59,10 +63,45 @@ class Case:
         """The numbers that can change without a rebuild, in SI units."""
         return {name: float(number) for name, number in self._spec.inputs.items()}
 
-    def solve(self, changes: Mapping[str, Any] | None = None) -> Result:
-        """The steady state with some inputs changed, each a plain SI number or text like "400 degC"."""
+    def solve(
+        self,
+        changes: Mapping[str, Any] | None = None,
+        *,
+        specify: Mapping[str, Any] | None = None,
+        free: Sequence[str] | Mapping[str, Any] | None = None,
+    ) -> Result:
+        """The steady state with some inputs changed, each a plain SI number or text like "400 degC".
+
+        `specify` fixes results, and as many inputs, named in `free`, move to meet them. Each replaces its part of the
+        case's [specify]; `specify={}` turns that off.
+        """
         case, numbers = self._resolve(changes or {})
-        return Result(case, case._simulator.solve(numbers))
+        if specify is None and free is None and case._spec.specify is None:
+            return Result(case, case._simulator.solve(numbers))
+        from synloop.studies.specify import solve_specified
+
+        return solve_specified(case, numbers, specify, free)
+
+    def sensitivities(self, results: Sequence[Any] | None = None, inputs: Sequence[str] | None = None) -> DataFrame:
+        """The exact derivatives of results (rows) with respect to inputs (columns), in SI units; by default all.
+
+        A result may also be a profile at a position, like ("temperature", "3 m^3").
+        """
+        from synloop.studies.sensitivity import sensitivities
+
+        return sensitivities(self.solve(), results, inputs)
+
+    def fit(
+        self, data: Any = None, parameters: str | Sequence[str] | Mapping[str, Any] | None = None, **settings: Any
+    ) -> FitResult:
+        """Fit inputs to measurements: a path, a DataFrame or a list of them. What is left out comes from [fit].
+
+        `parameters` are names, or names with (lower, upper) bounds. `settings` are the other keys of [fit]: sigma,
+        loss, intervals, bounds, columns, at_least, at_most, exclude, objective and per_isotherm.
+        """
+        from synloop.studies.fit import fit
+
+        return fit(self, data, {"parameters": parameters, **settings})
 
     def with_values(self, changes: Mapping[str, Any]) -> Case:
         """A new case with these values. Anything that a case file holds can be set, and None removes it."""
@@ -103,7 +142,13 @@ class Case:
     def _edited(self, changes: Mapping[str, Any]) -> Case:
         """Like `with_values`, but a number with a dimension must carry its unit."""
         check_depth(changes)
-        case = Case(changed(self._tables, self._spec, changes), self.path)
+        changes = with_new_targets(self._spec.specify, changes)
+        try:
+            case = Case(changed(self._tables, self._spec, changes), self.path)
+        except InputError as error:
+            compiled = vars(self).get("_simulator")
+            refuse_results(changes, str(error), compiled.system.sheet.results if compiled else ())
+            raise
         case._as_loaded = self._as_loaded
         if case._spec.structure == self._spec.structure:
             case._twin = self._twin or self

@@ -48,15 +48,52 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument("--xlsx", action="store_true", help="with --out, save the tables as a workbook too")
         return sub
 
-    command("run", _run, "solve a case")
+    run = command("run", _run, "solve a case")
+    run.add_argument("--fix", action="append", metavar="NAME=VALUE", help="fix a result; give its unit")
+    run.add_argument("--free", action="append", metavar="NAME", help="free an input, one for each fixed result")
+    run.add_argument("--sensitivities", action="store_true", help="add the exact derivatives of results to inputs")
+
+    _add_fit_options(command("fit", _fit, "fit inputs to measurements"))
 
     examples = commands.add_parser("examples", help="list the shipped cases, or copy one here to edit")
     examples.add_argument("name", nargs="?", metavar="NAME")
     return parser
 
 
-def _run(case: Case, _: argparse.Namespace) -> Outcome:
-    return case.solve()
+def _run(case: Case, arguments: argparse.Namespace) -> Outcome:
+    from synloop.io.casefile import parse_setting
+
+    given = {"specify.fix": dict(map(parse_setting, arguments.fix or ())), "specify.free": arguments.free}
+    if any(given.values()):
+        case = case._edited({key: item for key, item in given.items() if item})
+    if not arguments.sensitivities:
+        return case.solve()
+    from synloop.studies.sensitivity import WithSensitivities
+
+    return WithSensitivities(case.solve())
+
+
+def _add_fit_options(fit: argparse.ArgumentParser) -> None:
+    fit.add_argument("data", nargs="*", metavar="DATA", help="CSV, TSV or xlsx tables; by default those under [fit]")
+    for flag, metavar, summary in (
+        ("--param", "NAME[=LOW:HIGH]", "an input to fit, with bounds if wanted"),
+        ("--sigma", "NAME=VALUE", 'a standard deviation, like "temperature=2 K" or "x=5 %% of value"'),
+        ("--column", "HEADER=NAME", 'what a column holds, like "Temp=T [degF]" or "Notes=ignore"'),
+        ("--at-least", "NAME=VALUE", 'use only the rows with at least this, like "P=50 bar"'),
+        ("--at-most", "NAME=VALUE", 'use only the rows with at most this, like "T=380 K"'),
+        ("--exclude", "ROW", "leave out a row; with several tables, FILE:ROW"),
+    ):
+        fit.add_argument(flag, action="append", metavar=metavar, help=summary)
+    fit.add_argument("--loss", choices=("squares", "huber", "soft_l1", "cauchy"), help="the last three are robust")
+    fit.add_argument("--intervals", choices=("linear", "profile"), help="from standard errors or profile likelihood")
+    fit.add_argument("--objective", choices=("composition", "fugacity"), help="for phase equilibrium")
+    fit.add_argument("--per-isotherm", action="store_true", default=None, help="also fit each temperature by itself")
+
+
+def _fit(case: Case, arguments: argparse.Namespace) -> Outcome:
+    from synloop.studies.fit.settings import from_command_line
+
+    return case.fit(arguments.data or None, **from_command_line(vars(arguments)))
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,19 +1,45 @@
-"""The [fit] table."""
+"""The [fit] table. Its quantities are read once the data show which units they need."""
 
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, StrictInt, field_validator
 
 from synloop.schema.base import Section
 
+MAX_PARAMETERS = 100
+MAX_TABLES = 1000
+
 
 class Fit(Section):
-    data: list[str] = Field(default_factory=list)
-    parameters: list[str] = Field(default_factory=list)
+    data: Annotated[list[str], Field(max_length=MAX_TABLES)] = Field(default_factory=list)
+    parameters: Annotated[list[str], Field(max_length=MAX_PARAMETERS)] = Field(default_factory=list)
+    bounds: dict[str, tuple[Any, Any]] = Field(default_factory=dict)
     sigma: dict[str, Any] = Field(default_factory=dict)
+    loss: Literal["squares", "huber", "soft_l1", "cauchy"] = "squares"
+    intervals: Literal["linear", "profile"] = "linear"
     columns: dict[str, str] = Field(default_factory=dict)
+    at_least: dict[str, Any] = Field(default_factory=dict)
+    at_most: dict[str, Any] = Field(default_factory=dict)
+    exclude: list[StrictInt | str] = Field(default_factory=list)
+    objective: Literal["composition", "fugacity"] = "composition"
+    per_isotherm: bool = False
 
-    @field_validator("data", "parameters", mode="before")
+    @field_validator("data", "parameters", "exclude", mode="before")
     @classmethod
     def _one_or_many(cls, given: Any) -> Any:
-        return [given] if isinstance(given, str) else given
+        return [given] if isinstance(given, (str, int)) else given
+
+    @field_validator("bounds", "sigma", "at_least", "at_most", mode="before")
+    @classmethod
+    def _dotted(cls, given: Any) -> Any:
+        """TOML reads a dotted name without quotes as tables within tables."""
+        return dict(_flattened(given)) if isinstance(given, Mapping) else given
+
+
+def _flattened(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, item in table.items():
+        if isinstance(item, Mapping):
+            yield from _flattened(item, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", item

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 from pandas import DataFrame
 
@@ -15,6 +15,8 @@ from synloop.flowsheets.solution import At, Solution
 from synloop.io.outcome import Table
 from synloop.io.tables import DataTable, read_table
 from synloop.io.units import display
+from synloop.schema.base import Quantity, Section
+from synloop.schema.studies import Studies
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -42,7 +44,21 @@ class Run:
     """The observations made at one set of inputs."""
 
     inputs: dict[str, float]
+    units: dict[str, str]
     observations: list[Observation] = field(default_factory=list)
+
+    def as_given(self, name: str) -> str:
+        """An input with its unit, which tells a molar flow from a mass flow."""
+        return f"{self.inputs[name]!r} {self.units[name]}".strip()
+
+    def is_at(self, solution: Solution) -> bool:
+        sheet = solution.sheet
+        return all(
+            name in solution.values
+            and sheet.unit(name) == self.units[name]
+            and math.isclose(number, solution[name], rel_tol=1e-6)
+            for name, number in self.inputs.items()
+        )
 
 
 def profile_names(sheet: Flowsheet) -> dict[str, str]:
@@ -56,33 +72,70 @@ def profile_names(sheet: Flowsheet) -> dict[str, str]:
     }
 
 
-def read_data(sheet: Flowsheet, source: Any, columns: Mapping[str, str] | None = None) -> DataTable:
+def read_data(
+    sheet: Flowsheet, source: Any, columns: Mapping[str, str] | None = None, aliases: Mapping[str, str] | None = None
+) -> DataTable:
     """A table whose columns name inputs, results, profiles and `position`."""
     units: dict[str, str | tuple[str, ...]] = {**profile_names(sheet), "position": ("m^3", "m")}
-    units |= {name: sheet.unit(name) for name in (*sheet.results, *sheet.inputs)}
-    return read_table(source, units, columns=columns)
+    units |= {name: (kind.unit, *kind.other_units) for name, kind in _settable(sheet).items()}
+    units |= {name: sheet.unit(name) for name in sheet.results if name not in sheet.inputs}
+    return read_table(source, units, aliases=aliases, columns=columns)
 
 
 def runs_of(sheet: Flowsheet, tables: Sequence[DataTable]) -> list[Run]:
     """Rows that set the same inputs share one run. An empty cell leaves an input as the case has it."""
-    profiles, runs = profile_names(sheet), dict[frozenset[tuple[str, float]], Run]()
+    profiles, settable, runs = profile_names(sheet), _settable(sheet), dict[Any, Run]()
     for table in tables:
         along = "length" if table.units.get("position") == "m" else "volume"
         for row, cells in table.frame.to_dict("index").items():
             cells = {name: number for name, number in cells.items() if not math.isnan(number)}
             position = cells.pop("position", None)
-            inputs = {name: number for name, number in cells.items() if name in sheet.inputs}
-            run = runs.setdefault(frozenset(inputs.items()), Run(inputs))
-            for name in cells.keys() - inputs.keys():
+            units = {name: table.units[name] for name in _inputs_among(cells, sheet, settable)}
+            inputs = {name: cells.pop(name) for name in units}
+            run = runs.setdefault(frozenset((name, inputs[name], units[name]) for name in units), Run(inputs, units))
+            for name, number in cells.items():
                 if position is None and name not in sheet.results:
                     raise InputError(
                         f"{table.source}, row {row}: {name} is a profile, so it needs a position. Add one."
                     )
-            for name, number in cells.items():
-                if name not in inputs:
-                    quantity = At(name, position, along) if position is not None and name in profiles else name
-                    run.observations.append(Observation(quantity, number, table.units[name], table.source, row))
+                if number < 0 and table.units[name] == "K":
+                    raise InputError(f"{table.source}, row {row}: {name} is below absolute zero. Correct it.")
+                quantity = At(name, position, along) if position is not None and name in profiles else name
+                run.observations.append(Observation(quantity, number, table.units[name], table.source, row))
     return [run for run in runs.values() if run.observations]
+
+
+def _inputs_among(names: Collection[str], sheet: Flowsheet, settable: Collection[str]) -> list[str]:
+    """Which cells of a row are inputs.
+
+    A result that could take the place of one of the case's inputs does so, unless the row gives that input too or
+    would have no measurement left.
+    """
+    inputs = [name for name in names if name in sheet.inputs or (name in settable and name not in sheet.results)]
+    for group in sheet.spec.alternatives():
+        given = [name for name in names if name in group]
+        if given and not set(given) & set(inputs) and len(names) > len(inputs) + len(given):
+            inputs.append(given[0])
+    return inputs
+
+
+def _settable(sheet: Flowsheet) -> dict[str, Quantity]:
+    """The case's inputs, and the numbers that its file could give but does not."""
+    spec = sheet.spec
+    sections = [(key, item) for key, item in spec if key not in ("mesh", "properties", *Studies.model_fields)]
+    kinds = dict(pair for key, item in sections for pair in _left_out(item, key))
+    if isinstance(spec.settings.get("catalyst.effectiveness"), str):
+        kinds["catalyst.effectiveness"] = Quantity()
+    return kinds | {name: measure.kind for name, measure in spec.inputs.items()}
+
+
+def _left_out(item: Any, name: str) -> Iterator[tuple[str, Quantity]]:
+    for number, child in enumerate(item, 1) if isinstance(item, list) else ():
+        yield from _left_out(child, f"{name}.{number}")
+    for key, child in item if isinstance(item, Section) else ():
+        yield from _left_out(child, f"{name}.{key}")
+        for option in get_args(type(item).model_fields[key].annotation) if child is None else ():
+            yield from ((f"{name}.{key}", kind) for kind in get_args(option) if isinstance(kind, Quantity))
 
 
 @dataclass(frozen=True)
@@ -100,12 +153,7 @@ def compare(case: Case, solution: Solution) -> Comparison:
         return Comparison()
     try:
         runs = runs_of(sheet, [read_data(sheet, path, fit.columns) for path in case._data_files])
-        seen = [
-            observation
-            for run in runs
-            if all(math.isclose(number, solution[name], rel_tol=1e-6) for name, number in run.inputs.items())
-            for observation in run.observations
-        ][:_MOST_COMPARED]
+        seen = [observation for run in runs if run.is_at(solution) for observation in run.observations][:_MOST_COMPARED]
         rows = [_row(observation, solution[observation.quantity]) for observation in seen]
     except InputError as error:
         return Comparison(Table("Measurements", DataFrame(), f"They are not shown. {error}"))

@@ -1,0 +1,112 @@
+"""Fit any inputs of a case to measurements."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from synloop.errors import InputError
+from synloop.io.casefile import check_depth
+from synloop.io.files import read_bytes
+from synloop.io.units import quoted
+from synloop.schema.base import Si, validate
+from synloop.schema.changes import is_plain
+from synloop.schema.fit import MAX_TABLES, Fit
+from synloop.schema.studies import Studies
+from synloop.studies.fit.estimate import estimate
+from synloop.studies.fit.least_squares import Parameter
+from synloop.studies.fit.outcome import FitResult
+from synloop.studies.fit.selection import selected
+from synloop.studies.fit.settings import Sigmas, free_parameters, is_pair
+
+if TYPE_CHECKING:
+    from synloop.case import Case
+
+__all__ = ["FitResult", "fit"]
+
+_QUANTITIES = ("sigma", "bounds", "at_least", "at_most")
+
+
+def fit(case: Case, data: Any, options: Mapping[str, Any]) -> FitResult:
+    """`options` are keys of [fit]; each that is not None replaces the case's own."""
+    settings, sources = _settings(case, options, own_data=data is None), _sources(case, data)
+    case, parameters = free_parameters(case, settings)
+    aliases, outcome = {}, None
+    if case._spec.flowsheet == "flash":
+        from synloop.studies.fit.phase_data import spellings
+        from synloop.studies.fit.phase_fit import fit_tie_lines
+
+        aliases = spellings(case._spec.fluid.names)
+        if all(is_pair(parameter.name) for parameter in parameters):
+            outcome = fit_tie_lines(case, parameters, sources, settings)
+    if outcome is None:
+        outcome = _fit_runs(case, parameters, sources, settings, aliases)
+    outcome.sources = [*case._sources, *(_file_of(s) for s in sources if isinstance(s, (str, os.PathLike)))]
+    return outcome
+
+
+def _fit_runs(
+    case: Case, parameters: list[Parameter], sources: Sequence[Any], settings: Fit, aliases: Mapping[str, str]
+) -> FitResult:
+    if settings.per_isotherm or settings.objective != "composition":
+        raise InputError(
+            f"fit.{'per_isotherm' if settings.per_isotherm else 'objective'} is for fitting the pair parameters of a "
+            "flash case to T-P-x-y data. Leave it out here."
+        )
+    from synloop.studies.fit.runs import Runs
+    from synloop.studies.observations import profile_names, read_data
+
+    sheet = case._simulator.system.sheet
+    sigmas = Sigmas(settings.sigma, [*sheet.results, *profile_names(sheet)], aliases)
+    tables, unused = selected([read_data(sheet, source, settings.columns, aliases) for source in sources], settings)
+    model = Runs(case, parameters, tables, sigmas)
+    return FitResult(case, settings, tables, unused, sigmas, model, estimate(model, parameters, settings.loss))
+
+
+def _settings(case: Case, options: Mapping[str, Any], *, own_data: bool) -> Fit:
+    check_depth(options)
+    given = dict(case._spec.fit or Fit())
+    if case.path is None:
+        given |= {key: _marked(given[key]) for key in _QUANTITIES}
+    if not own_data:
+        given["exclude"] = []
+    options = {key: _marked(item) if key in _QUANTITIES else item for key, item in options.items() if item is not None}
+    if isinstance(options.get("parameters"), Mapping):
+        bounds = {name: _marked(pair) for name, pair in options["parameters"].items() if pair is not None}
+        options["bounds"] = {**options.get("bounds", given["bounds"]), **bounds}
+        options["parameters"] = list(options["parameters"])
+    return validate(Studies, {"fit": given | options}).fit or Fit()
+
+
+def _marked(item: Any) -> Any:
+    """Plain numbers from Python are SI."""
+    if isinstance(item, Mapping):
+        return {key: _marked(child) for key, child in item.items()}
+    if isinstance(item, (list, tuple)):
+        return [_marked(child) for child in item]
+    return Si(item) if is_plain(item) and abs(item) < 1e300 else item
+
+
+def _sources(case: Case, data: Any) -> list[Any]:
+    from pandas import DataFrame
+
+    sources = case._data_files if data is None else list(data) if isinstance(data, (list, tuple)) else [data]
+    if not sources:
+        raise InputError("There are no data to fit. Give a table after the case, or name one as `data` under [fit].")
+    if len(sources) > MAX_TABLES:
+        raise InputError(f"A fit takes at most {MAX_TABLES} tables, not {len(sources)}. Join them.")
+    for source in sources:
+        if not isinstance(source, (str, os.PathLike, DataFrame)):
+            raise InputError(f"A data table is a path or a DataFrame, not {quoted(type(source).__name__)}.")
+        if not isinstance(source, DataFrame) and not os.path.isfile(_file_of(source)):
+            read_bytes(_file_of(source), "data table")  # says what is wrong, before anything is compiled
+    return sources
+
+
+def _file_of(source: str | os.PathLike[str]) -> Path:
+    """The file behind a source, which may end in #Sheet."""
+    path = os.fspath(source)
+    path = path if "\0" in path else os.path.expanduser(path)
+    return Path(path if os.path.exists(path) or "#" not in path else path.rpartition("#")[0]).absolute()

@@ -1,0 +1,194 @@
+"""Residuals from a flowsheet: each run is solved on its own, so the work grows in proportion to the runs."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+from pandas import DataFrame
+
+from synloop.errors import InputError, SolveError
+from synloop.flowsheets.solution import At, Solution
+from synloop.io.tables import DataTable
+from synloop.schema.common import COMPOSITION
+from synloop.studies.fit.least_squares import Parameter
+from synloop.studies.fit.settings import Sigmas, listed
+from synloop.studies.observations import Observation, Run, runs_of
+
+if TYPE_CHECKING:
+    from synloop.case import Case
+
+MAX_RUNS = 5000
+ASSUMED = 0.01
+"""Without a sigma, a measurement is taken to be good to this share of the usual size of its kind."""
+_COARSEST = 20
+"""A run keeps its mesh until its error is this many times the tolerance."""
+
+
+class Runs:
+    """(model - measured)/sigma for every measurement in some tables."""
+
+    def __init__(
+        self, case: Case, parameters: Sequence[Parameter], tables: Sequence[DataTable], sigmas: Sigmas
+    ) -> None:
+        runs = runs_of(case._simulator.system.sheet, tables)
+        if not runs:
+            raise InputError(
+                f"There is no measurement in {', '.join(table.source for table in tables)}: no column with values "
+                f"names a result. {' '.join(note for table in tables for note in table.notes[:5])}".strip()
+            )
+        if len(runs) > MAX_RUNS:
+            raise InputError(
+                f"The data hold {len(runs)} runs, and a fit takes at most {MAX_RUNS}. Average or thin them."
+            )
+        self._runs = [_Run(case, run, [parameter.name for parameter in parameters]) for run in runs]
+        self._observations = [observation for run in runs for observation in run.observations]
+        self._measured = np.array([observation.value for observation in self._observations])
+        self._sigmas, self._unstated = _weights(self._observations, sigmas)
+        self.stated = not self._unstated
+        self._has_sigmas = bool(sigmas.with_units)
+        self._anchors: list[Solution] = []
+        self._least = math.inf
+        self._settled: list[Solution] = []
+
+    def __call__(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each run follows its solution at the best values so far, so that a rejected step leaves no trace."""
+        solutions, model, slopes = [], [], []
+        try:
+            for run, anchor in zip(self._runs, self._anchors, strict=True):
+                solutions.append(solution := run.solve(values, anchor))
+                model += run.results(solution)
+                slopes.append(run.slopes(solution))
+        except InputError as error:  # values that are impossible together
+            raise SolveError(str(error)) from None
+        residuals = (np.array(model) - self._measured) / self._sigmas
+        if (squares := float(residuals @ residuals)) < self._least:
+            self._anchors, self._least = solutions, squares
+        return residuals, np.vstack(slopes) / self._sigmas[:, None]
+
+    def settle(self, values: np.ndarray, attempt: int) -> bool:
+        """The tolerance widens with each attempt, since the answer may lie just where a run changes its mesh."""
+        followed = self(values)[0] if attempt else math.inf
+        self._settled = self._anchors = [run.solve(values) for run in self._runs]
+        residuals = (self._model() - self._measured) / self._sigmas
+        self._least = float(residuals @ residuals)
+        return bool(abs(residuals - followed).max() <= 1e-4 * 4**attempt)
+
+    def _model(self) -> np.ndarray:
+        return np.concatenate([run.results(solution) for run, solution in zip(self._runs, self._settled, strict=True)])
+
+    @property
+    def weighting(self) -> str:
+        if self.stated:
+            return ""
+        whose = f"No sigma is stated for {', '.join(self._unstated)}" if self._has_sigmas else "No sigma is stated"
+        return (
+            f"{whose}, so each such measurement is weighted as if good to {100 * ASSUMED:g} % of the mean size of its "
+            "kind."
+        )
+
+    def warnings(self) -> list[str]:
+        """Those of the runs at the fitted values. Of messages that differ only in their figures, one is kept."""
+        alike: dict[str, tuple[str, list[tuple[str, int]]]] = {}
+        for run, solution in zip(self._runs, self._settled, strict=True):
+            for message in solution.sheet.warnings(solution) if run.changes else ():
+                alike.setdefault(re.sub(r"[\d.]+", "", message), (message, []))[1].append(run.place)
+        mixed = [self.weighting] if self._has_sigmas and not self.stated else []
+        return mixed + [f"{listed(places, 5)}: {message}" for message, places in alike.values()]
+
+    def frame(self) -> DataFrame:
+        """A row for each residual, in SI units."""
+        seen = self._observations
+        places = [o.quantity if isinstance(o.quantity, At) else None for o in seen]
+        return DataFrame(
+            {
+                "source": [o.source for o in seen],
+                "row": [o.row for o in seen],
+                "name": [o.name for o in seen],
+                "position": [at.position if at else math.nan for at in places],
+                "position_unit": [("m" if at.along == "length" else "m^3") if at else "" for at in places],
+                "measured": self._measured,
+                "model": self._model(),
+                "unit": [o.unit for o in seen],
+                "sigma": self._sigmas,
+            }
+        )
+
+
+class _Run:
+    """One set of inputs, on a simulator of the structure that they need."""
+
+    def __init__(self, case: Case, run: Run, names: list[str]) -> None:
+        self._names, self._observations = names, run.observations
+        self._quantities = [observation.quantity for observation in run.observations]
+        self.place = (run.observations[0].source, run.observations[0].row)
+        with _naming(self.place):
+            given = {name: run.as_given(name) for name in run.inputs}
+            case = case._resolve({name: value for name, value in given.items() if not case._takes(name, value)})[0]
+            case, self.changes = case._resolve(given)
+            for name in names:
+                if name in given or name not in case._spec.inputs:
+                    raise InputError(f"this row decides {name}, which is to be fitted. Leave that column out.")
+        self._simulator = case._simulator
+        self._varied = names + [name for name in self.changes if name.startswith(COMPOSITION)]
+        if not any(name.startswith(COMPOSITION) for name in names):
+            self._varied = names
+
+    def solve(self, values: np.ndarray, near: Solution | None = None) -> Solution:
+        changes, mesh = self.changes | dict(zip(self._names, values.tolist(), strict=True)), self._simulator.mesh
+        with _naming(self.place):
+            if near is not None and near.sheet.warm_start:
+                self._simulator.given(changes)
+                with suppress(SolveError):
+                    solution = near.follow(changes)
+                    coarse = mesh and solution.mesh_error > _COARSEST * max(mesh.tolerance, near.mesh_error)
+                    if not coarse and solution.sheet.accepts(solution):
+                        return solution
+            return self._simulator.solve(changes)
+
+    def results(self, solution: Solution) -> list[float]:
+        absent, numbers = solution.sheet.absent(solution), []
+        for observation in self._observations:
+            with _naming((observation.source, observation.row)):
+                if observation.quantity in absent:
+                    raise SolveError(f"{observation.name} is measured, but that phase or event is absent in the model.")
+                numbers.append(solution[observation.quantity])
+        return numbers
+
+    def slopes(self, solution: Solution) -> np.ndarray:
+        return solution.gradient(self._quantities, self._varied)[:, : len(self._names)]
+
+
+@contextmanager
+def _naming(place: tuple[str, int]) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, SolveError) as error:
+        kind = InputError if isinstance(error, InputError) else SolveError
+        raise kind(f"{listed([place])}: {error}") from None
+
+
+def _weights(observations: Sequence[Observation], sigmas: Sigmas) -> tuple[np.ndarray, list[str]]:
+    """The standard deviation of each measurement, and the names for which it is assumed."""
+    stated = {name: sigmas.of(name, unit) for name, unit in {o.name: o.unit for o in observations}.items()}
+    kinds: dict[tuple[str, str], list[float]] = {}
+    for observation in observations:
+        kinds.setdefault(_kind(observation), []).append(abs(observation.value))
+    sizes = {kind: float(np.mean(values)) or 1.0 for kind, values in kinds.items()}
+    numbers = []
+    for o in observations:
+        numbers.append(sigma.at(o.value) if (sigma := stated[o.name]) else ASSUMED * sizes[_kind(o)])
+        if not numbers[-1]:
+            raise InputError(
+                f"{listed([(o.source, o.row)])}: {o.name} is 0, so its sigma cannot be relative. Give a size."
+            )
+    return np.array(numbers), [name for name, sigma in stated.items() if sigma is None]
+
+
+def _kind(observation: Observation) -> tuple[str, str]:
+    """The last word of the name, and the unit: all temperatures are of one kind."""
+    return re.split("[._]", observation.name)[-1], observation.unit

@@ -1,0 +1,76 @@
+"""The rows of the data that a fit is asked to use."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from synloop.errors import InputError, suggestion
+from synloop.io.tables import DataTable
+from synloop.io.units import quoted
+from synloop.schema.fit import Fit
+from synloop.studies.fit.settings import quantity
+
+_SHORT = {
+    "t": "feed.temperature",
+    "temperature": "feed.temperature",
+    "p": "feed.pressure",
+    "pressure": "feed.pressure",
+}
+
+
+def selected(tables: Sequence[DataTable], settings: Fit) -> tuple[list[DataTable], int]:
+    """The tables without the rows that are excluded or out of range, and how many those are."""
+    tables = _labelled_apart(tables)
+    dropped = [pd.Series(False, table.frame.index) for table in tables]
+    for entry in settings.exclude:
+        place, row = _excluded(tables, entry)
+        dropped[place][row] = True
+    for sign, field, limits in ((1, "at_most", settings.at_most), (-1, "at_least", settings.at_least)):
+        for name, given in _by_column(tables, limits, field).items():
+            for table, flags in zip(tables, dropped, strict=True):
+                if name in table.units:
+                    limit = quantity(given, table.units[name], f"fit.{field}.{name}")
+                    flags[sign * (table.frame[name] - limit) > 1e-9 * abs(limit)] = True
+    if all(flags.all() for flags in dropped):
+        raise InputError("No row of the data is left by `at_least`, `at_most` and `exclude`. Widen the range.")
+    kept = [replace(table, frame=table.frame[~flags]) for table, flags in zip(tables, dropped, strict=True)]
+    return kept, sum(int(flags.sum()) for flags in dropped)
+
+
+def as_csv(table: DataTable) -> str:
+    """The table in SI units, in the plainest form that `read_table` takes."""
+    frame = table.frame.rename(columns=lambda name: f"{name} [{table.units[name] or '-'}]")
+    source = "".join(c for c in table.source if c.isprintable() and c not in ',;"')
+    return f"# The rows of {source} that were fitted\n" + frame.to_csv(index=False, lineterminator="\n")
+
+
+def _labelled_apart(tables: Sequence[DataTable]) -> list[DataTable]:
+    labels = [table.source for table in tables]
+    return [
+        replace(table, source=f"{table.source} ({number})") if labels.count(table.source) > 1 else table
+        for number, table in enumerate(tables, 1)
+    ]
+
+
+def _excluded(tables: Sequence[DataTable], entry: int | str) -> tuple[int, int]:
+    source, _, row = str(entry).rpartition(":")
+    if not source and len(tables) > 1:
+        raise InputError(
+            f"fit.exclude: there are several tables. Write {quoted(entry)} like '{tables[0].source}:{row}'."
+        )
+    for place, table in enumerate(tables):
+        if source.strip() in ("", table.source) and row.strip() in map(str, table.frame.index):
+            return place, int(row)
+    known = "; ".join(f"{t.source} has rows {t.frame.index.min()} to {t.frame.index.max()}" for t in tables[:5])
+    raise InputError(f"fit.exclude: {quoted(entry)} is no row of the data. {known}.")
+
+
+def _by_column(tables: Sequence[DataTable], limits: Mapping[str, Any], field: str) -> dict[str, Any]:
+    columns = list(dict.fromkeys(name for table in tables for name in table.units))
+    named = {key if key in columns else _SHORT.get(key.lower(), key): given for key, given in limits.items()}
+    for name in named:
+        if name not in columns:
+            raise InputError(f"fit.{field}: the data have no column {quoted(name)}. {suggestion(name, columns)}")
+    return named

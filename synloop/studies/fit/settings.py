@@ -1,0 +1,178 @@
+"""What the user asks of a fit: which inputs are free, which rows count and how much each measurement weighs."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from synloop.errors import InputError, suggestion
+from synloop.io.units import quoted, to_si
+from synloop.schema.base import Measure, Si
+from synloop.schema.fit import Fit
+from synloop.studies.fit.least_squares import Parameter
+
+if TYPE_CHECKING:
+    from synloop.case import Case
+
+_PAIR_SIZES = {"properties.cij": 1.0, "properties.cij_slope": 0.005, "properties.dij": 0.5}
+"""A large change in each kind of pair parameter, which often starts from zero."""
+_RELATIVE = re.compile(r"(.*?)\s*(of (the )?(value|reading)|relative)\s*", re.IGNORECASE)
+
+
+def is_pair(name: str) -> bool:
+    return ".".join(name.split(".")[:2]) in _PAIR_SIZES
+
+
+def quantity(given: Any, unit: str, field: str, *, difference: bool = False) -> float:
+    """A setting in SI units. Only a number from Python may go without its unit."""
+    return to_si(given, unit, field, plain_is_si=isinstance(given, Si), difference=difference)
+
+
+def from_command_line(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of [fit] that the flags of `synloop fit` give. Values stay text, so that they need their units."""
+    options = {key: flags[key] for key in ("loss", "intervals", "objective", "per_isotherm", "exclude")}
+    for key, flag in (("sigma", "sigma"), ("columns", "column"), ("at_least", "at_least"), ("at_most", "at_most")):
+        for text in flags[flag] or ():
+            name, _, value = (part.strip() for part in text.rpartition("="))
+            if not (name and value):
+                raise InputError(
+                    f"--{flag.replace('_', '-')} {quoted(text)} is not NAME=VALUE. See `synloop fit --help`."
+                )
+            options.setdefault(key, {})[name] = value
+    for text in flags["param"] or ():
+        name, bounded, bounds = text.partition("=")
+        if bounded and bounds.count(":") != 1:
+            raise InputError(f"--param {quoted(text)}: write bounds as NAME=LOW:HIGH, and a starting value with --set.")
+        options.setdefault("parameters", {})[name] = [end.strip() for end in bounds.split(":")] if bounded else None
+    return options
+
+
+def free_parameters(case: Case, settings: Fit) -> tuple[Case, list[Parameter]]:
+    """A case that has every parameter among its own inputs, and those parameters."""
+    if not settings.parameters:
+        raise InputError("There is nothing to fit. Name an input with --param NAME, or in `parameters` under [fit].")
+    names = list(dict.fromkeys(_spelled(case, name) for name in settings.parameters))
+    spec = case._spec
+    if new := {name: _first_value(case, name) for name in names if not (name in spec.settings and name in spec.inputs)}:
+        case = case._variant(new)
+    bounds = {_spelled(case, name): pair for name, pair in settings.bounds.items()}
+    for name in bounds:
+        if name not in names and name not in case._spec.inputs:
+            raise InputError(f"fit.bounds: {quoted(name)} is not a parameter. {suggestion(name, names)}")
+    for name in names:
+        if name not in case._spec.inputs:
+            raise InputError(f"fit.parameters: {name} is no parameter with these properties. Remove it.")
+    return case, [_parameter(name, case._spec.inputs[name], bounds.get(name, (None, None))) for name in names]
+
+
+def _spelled(case: Case, name: str) -> str:
+    """The name as the case has it: a pair may be given in either order."""
+    prefix, _, pair = name.strip().rpartition(".")
+    swapped = f"{prefix}.{'/'.join(pair.split('/')[::-1])}"
+    return swapped if swapped in case._spec.inputs else name.strip()
+
+
+def _first_value(case: Case, name: str) -> float:
+    """The start of a parameter that the case file does not give."""
+    spec = case._spec
+    if name in spec.inputs:
+        return float(spec.inputs[name])
+    if is_pair(name):
+        return 0.0
+    if name == "catalyst.effectiveness" and name in spec.settings:
+        return 0.5
+    if any(name in group for group in spec.alternatives()) and name in (result := case.solve()):
+        return result[name]
+    if name in spec.settings:
+        raise InputError(f"fit.parameters: {name} is part of the model's structure, and cannot be fitted. Remove it.")
+    ending = [known for known in spec.inputs if known.endswith(f".{name}")]
+    raise InputError(
+        f"fit.parameters: {quoted(name)} is not an input of this case. "
+        + (f"Did you mean '{ending[0]}'?" if ending else suggestion(name, spec.inputs))
+        + " An input that the case leaves out needs a starting value there."
+    )
+
+
+def _parameter(name: str, measure: Measure, bounds: tuple[Any, Any]) -> Parameter:
+    kind, field = measure.kind, f"fit.bounds.{name}"
+    lower, upper = max(kind.lower, 1e-30 if kind.positive else -math.inf), kind.upper
+    logarithmic = lower >= 0 and upper > 500 * measure > 0
+    low, high = (
+        default if given in (None, "", default) else quantity(given, measure.unit, field, difference=kind.difference)
+        for given, default in zip(bounds, (-math.inf, math.inf), strict=True)
+    )
+    lower, upper = max(lower, low), min(upper, high)
+    if not lower < upper:
+        raise InputError(
+            f"{field}: {quoted(bounds[0])} to {quoted(bounds[1])} leaves no room. Give the lower bound first, within "
+            f"{kind.lower:g} to {f'{kind.upper:g} {measure.unit}'.strip()}."
+        )
+    start = min(max(float(measure), lower), upper)
+    typical = _PAIR_SIZES.get(".".join(name.split(".")[:2]))
+    if typical is None:
+        typical = abs(start) or min(1.0, upper - lower)
+        if not logarithmic and math.isfinite(upper - lower):
+            typical = max(typical, 0.01 * (upper - lower))
+    return Parameter(
+        name, start, lower, upper, typical, measure.unit, logarithmic, low > kind.lower or high < kind.upper
+    )
+
+
+@dataclass(frozen=True)
+class Sigma:
+    """A standard deviation in SI units, or as a share of the measured value."""
+
+    size: float
+    relative: bool = False
+
+    def at(self, measured: float) -> float:
+        return self.size * abs(measured) if self.relative else self.size
+
+
+class Sigmas:
+    """The stated standard deviations. A key is a whole name, its ending, or a part such as `y`; the closest fit wins."""
+
+    def __init__(self, given: Mapping[str, Any], names: Collection[str], aliases: Mapping[str, str]) -> None:
+        self._given = given = {key if key in ("x", "y") else aliases.get(key, key): size for key, size in given.items()}
+        self.with_units: dict[str, str] = {}
+        """Those that were used, as a case file writes them."""
+        for key in given:
+            if not any(_closeness(key, name) for name in names):
+                endings = {*names, *(name.rpartition(".")[2] for name in names)}
+                raise InputError(f"fit.sigma: {quoted(key)} names no result. {suggestion(key, sorted(endings))}")
+
+    def of(self, name: str, unit: str) -> Sigma | None:
+        key = max(self._given, key=lambda key: _closeness(key, name), default=None)
+        if key is None or not _closeness(key, name):
+            return None
+        given, field = self._given[key], f"fit.sigma.{key}"
+        share = _RELATIVE.fullmatch(given[:200]) if isinstance(given, str) else None
+        if share or (unit and isinstance(given, str) and given.rstrip().endswith("%")):
+            sigma = Sigma(quantity(share[1] if share else given, "", field), relative=True)
+        else:
+            sigma = Sigma(quantity(given, unit, field, difference=True))
+        if not 1e-30 < sigma.size < 1e30:
+            raise InputError(f"{field}: {quoted(given)} is out of range. A standard deviation must be positive.")
+        self.with_units[key] = given if isinstance(given, str) else f"{sigma.size!r} {unit}".strip()
+        return sigma
+
+
+def _closeness(key: str, name: str) -> int:
+    if f".{name}".endswith((f".{key}", f"_{key}")):
+        return 1 + len(key)
+    return int(f".{key}." in f".{name}.")
+
+
+def listed(places: Sequence[tuple[str, int]], most: int = 12) -> str:
+    """Rows for a message: "plant.csv, rows 3, 5"."""
+    unique = list(dict.fromkeys(places))
+    rows: dict[str, list[str]] = {}
+    for source, row in unique[:most]:
+        rows.setdefault(source, []).append(str(row))
+    text = "; ".join(
+        f"{source}, row{'s' * (len(numbers) > 1)} {', '.join(numbers)}" for source, numbers in rows.items()
+    )
+    return text + (f" and {len(unique) - most} more" if len(unique) > most else "")
