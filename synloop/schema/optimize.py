@@ -1,15 +1,36 @@
 """The [optimize] table."""
 
-from typing import Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, StrictInt, field_validator, model_validator
 
-from synloop.schema.base import Section
+from synloop.errors import InputError
+from synloop.schema.base import HERE, Section
+from synloop.schema.specify import ByName, check_range
+
+MAX_STARTS = 1000
 
 
 class Optimize(Section):
     maximize: str | None = None
     minimize: str | None = None
-    vary: dict[str, Any] = Field(default_factory=dict)
-    at_most: dict[str, Any] = Field(default_factory=dict)
-    at_least: dict[str, Any] = Field(default_factory=dict)
+    vary: ByName = Field(default_factory=dict)
+    at_most: ByName = Field(default_factory=dict)
+    at_least: ByName = Field(default_factory=dict)
+    totals: ByName = Field(default_factory=dict)
+    """The value at which to hold each sum, written as "a + b" or with a star, as "bed.*.volume"."""
+    starts: Annotated[StrictInt, Field(ge=1, le=MAX_STARTS)] = 1
+    seed: Annotated[StrictInt, Field(ge=0)] = 0
+
+    @field_validator("vary")
+    @classmethod
+    def _ranges(cls, vary: dict[str, Any]) -> dict[str, Any]:
+        for name, ends in vary.items():
+            check_range(name, ends)
+        return vary
+
+    @model_validator(mode="after")
+    def _one_objective(self) -> Self:
+        if self.maximize is not None and self.minimize is not None:
+            raise InputError(f"{HERE}: give maximize or minimize, not both. Put the other under at_least or at_most.")
+        return self

@@ -3,8 +3,10 @@
 from synloop.schema.base import Section
 from synloop.schema.fit import Fit
 from synloop.schema.optimize import Optimize
+from synloop.schema.specify import Specify
 
 
 class Studies(Section):
     fit: Fit | None = None
     optimize: Optimize | None = None
+    specify: Specify | None = None

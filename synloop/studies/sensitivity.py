@@ -1,0 +1,114 @@
+"""The exact derivatives of results with respect to inputs, from the implicit function theorem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from synloop.errors import InputError, SolveError
+from synloop.io.outcome import Table
+from synloop.io.units import display, matching_unit, quoted, to_si
+from synloop.result import Result
+from synloop.schema.common import COMPOSITION
+from synloop.studies.specify import Specified
+from synloop.studies.targets import check_name, matching
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from synloop.flowsheets.solution import At, Solution
+
+__all__: list[str] = []
+
+
+def sensitivities(result: Result, results: Any = None, inputs: Any = None) -> DataFrame:
+    """A row for each result and a column for each input. Under a specification its targets count as the inputs."""
+    from pandas import DataFrame
+
+    solution = result._solution
+    fixed, free = (list(result.fixed), list(result.free)) if isinstance(result, Specified) else ([], [])
+    given = [*fixed, *(name for name in solution.sheet.inputs if name not in free)]
+    columns = given if inputs is None else _chosen(inputs, given, "inputs", "an input")
+    computed = [name for name in result.values if name not in given]
+    labels = computed if results is None else _chosen(results, list(result.values), "results", "a result")
+    rows = [label if isinstance(label, str) else _place(*label) for label in labels]
+
+    # A mole fraction's change is made up by all the others, so each is differentiated on its own.
+    fractions = [name for name in columns if name.startswith(COMPOSITION)]
+    found: dict[str, np.ndarray] = {}
+    for group in ([name for name in columns if name not in fractions], *([name] for name in fractions)):
+        found |= _columns(solution, rows, group, fixed, free) if group else {}
+    index = [label if isinstance(label, str) else f"{label[0]} at {label[1]}" for label in labels]
+    return DataFrame({name: found[name] for name in columns}, index).rename_axis(index="result", columns="input")
+
+
+def _columns(
+    solution: Solution, rows: Sequence[str | At], inputs: list[str], fixed: list[str], free: list[str]
+) -> dict[str, np.ndarray]:
+    """The free inputs follow so as to keep the fixed results on target. A derivative that does not exist is NaN."""
+    plain, held = [name for name in inputs if name not in fixed], len(fixed)
+    try:
+        slopes = solution.gradient([*fixed, *rows], [*free, *plain])
+        following = np.linalg.solve(slopes[:held, :held], np.hstack([np.eye(held), -slopes[:held, held:]]))
+    except (SolveError, np.linalg.LinAlgError):
+        if len(inputs) == 1:
+            return {inputs[0]: np.full(len(rows), np.nan)}
+        return {name: _columns(solution, rows, [name], fixed, free)[name] for name in inputs}
+    table = slopes[held:, :held] @ following
+    table[:, held:] += slopes[held:, held:]
+    return dict(zip([*fixed, *plain], table.T, strict=True))
+
+
+def _chosen(wanted: Any, known: list[str], argument: str, what: str) -> list[Any]:
+    chosen: list[Any] = []
+    for item in wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]:
+        if isinstance(item, str):
+            for name in matching(item, known):
+                check_name(name, known, argument, what)
+                chosen.append(name)
+        elif argument == "results" and isinstance(item, tuple) and len(item) == 2 and isinstance(item[0], str):
+            chosen.append(item)
+        else:
+            raise InputError(f"{argument}: {quoted(item)} is not a name. Give a list of dotted names.")
+    return chosen
+
+
+def _place(profile: str, position: Any) -> At:
+    from synloop.flowsheets.solution import At
+
+    unit = matching_unit(position, ("m^3", "m"), "position") if isinstance(position, str) else "m^3"
+    return At(profile, to_si(position, unit, "position", plain_is_si=True), "length" if unit == "m" else "volume")
+
+
+class WithSensitivities(Result):
+    """A result that shows and saves its sensitivities too."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result._case, result._solution)
+        self._result, self._frame = result, sensitivities(result)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._result.warnings
+
+    def payload(self) -> dict[str, Any]:
+        return self._result.payload() | {"sensitivities": self._frame.to_dict("index")}
+
+    def tables(self) -> list[Table]:
+        from pandas import DataFrame
+
+        sheet, frame = self._solution.sheet, self._frame
+        free = self._result.free if isinstance(self._result, Specified) else ()
+        shown = [name for name in (*free, *sheet.headline) if name in frame.index] or list(frame.index[:6])
+        sizes, per = zip(*(display(name, 1.0, sheet.unit(name)) for name in frame.columns), strict=True)
+        brief = DataFrame({"input": list(frame.columns), "per": per})
+        for name in shown:
+            values, unit = display(name, frame.loc[name].to_numpy() / sizes, sheet.unit(name))
+            brief[f"{name} [{unit}]" if unit else name] = values
+        return [
+            *self._result.tables(),
+            Table("Sensitivities", brief, "The change in each result per unit of one input, the others being held."),
+            Table("All sensitivities", frame, "In SI units.", file="sensitivities", brief=False),
+        ]

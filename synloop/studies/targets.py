@@ -1,0 +1,108 @@
+"""What design specification and optimisation share: inputs set free within ranges, and values asked of results."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from synloop.errors import InputError, suggestion
+from synloop.io.units import display, quoted, to_si
+from synloop.schema.base import LARGEST, Si
+
+if TYPE_CHECKING:
+    from synloop.case import Case
+    from synloop.flowsheets.base import Flowsheet
+
+_DIFFERENCE = re.compile(r"margin|drop|approach|rise|difference")
+
+
+@dataclass(frozen=True)
+class Range:
+    """An input that a study may move, and where it starts, in SI units."""
+
+    name: str
+    lower: float
+    upper: float
+    start: float
+
+
+def marked_si(item: Any) -> Any:
+    """Settings from Python, with their plain numbers marked as SI."""
+    if isinstance(item, Mapping):
+        return {key: marked_si(child) for key, child in item.items()}
+    if hasattr(item, "tolist") and not hasattr(item, "dimensionality"):
+        item = item.tolist()
+    if isinstance(item, (list, tuple)):
+        return [marked_si(child) for child in item]
+    return Si(item) if type(item) in (int, float) and abs(item) < 1e300 else item
+
+
+def amount(case: Case, value: Any, name: str, unit: str, table: str) -> float:
+    """A value that the study's `table` gives for `name`. Only in a case file does it need a unit."""
+    measure = case._spec.inputs.get(name)
+    difference = measure.kind.difference if measure is not None else bool(_DIFFERENCE.search(name))
+    plain_is_si = isinstance(value, Si) or case.path is None
+    return to_si(value, unit, f"{table}.{name}", plain_is_si=plain_is_si, difference=difference)
+
+
+def matching(pattern: str, names: Iterable[str]) -> list[str]:
+    """The names that a pattern stands for, a star being any one part of a name; the pattern itself if none."""
+    parts = pattern.split(".")
+    if "*" not in parts:
+        return [pattern]
+    return [
+        name
+        for name in names
+        if name.count(".") + 1 == len(parts) and all(a in ("*", b) for a, b in zip(parts, name.split("."), strict=True))
+    ] or [pattern]
+
+
+def check_name(name: str, known: Collection[str], table: str, what: str = "a result") -> None:
+    if name not in known:
+        raise InputError(f"{table}: {quoted(name)} is not {what} of this case. {suggestion(name, known)}")
+
+
+def ranges(case: Case, wanted: Mapping[str, Any], table: str, now: Mapping[str, float]) -> tuple[Case, list[Range]]:
+    """The ranges of some inputs, and a case that has them all. Without ends of its own, a range is the widest."""
+    wanted = {name: ends for pattern, ends in wanted.items() for name in matching(pattern, case._spec.inputs)}
+    new = {name: ends[0] for name, ends in wanted.items() if ends is not None and name not in case._spec.inputs}
+    original = case
+    for name, value in new.items():
+        try:
+            case, _ = case._resolve({name: value})
+        except InputError as error:
+            if "unknown key" not in str(error) and "is a result" not in str(error):
+                raise InputError(f"{table}: {error}") from None
+    found, inputs = [], case._spec.inputs
+    for name, ends in wanted.items():
+        if name not in inputs and (name in original._spec.inputs or any(name in g for g in case._spec.alternatives())):
+            raise InputError(
+                f"{table}: {name} is computed from the other inputs of this case. Give it a range, and leave out the "
+                "input whose place it takes."
+            )
+        check_name(name, inputs, table, "an input")
+        measure = inputs[name]
+        lower, upper = max(measure.kind.lower, -LARGEST), min(measure.kind.upper, LARGEST)
+        if ends is not None:
+            lower, upper = (amount(case, end, name, measure.unit, table) for end in ends)
+            for number, end in zip((lower, upper), ends, strict=True):
+                measure.kind.check(number, f"{table}.{name}", end, measure.unit)
+            if not lower < upper:
+                raise InputError(
+                    f"{table}.{name}: the range from {quoted(ends[0])} to {quoted(ends[1])} is empty. Give the lower "
+                    "end first, and a higher one after it."
+                )
+        start = now.get(name, (lower + upper) / 2 if name in new else float(measure))
+        found.append(Range(name, lower, upper, min(max(start, lower), upper)))
+    return case, found
+
+
+def in_words(name: str, value: float, unit: str) -> str:
+    number, label = display(name, value, unit)
+    return f"{number:.6g} {label}".strip()
+
+
+def listed(sheet: Flowsheet, values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {in_words(name, value, sheet.unit(name))}" for name, value in values.items())
