@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from synloop.flowsheets.simulator import Simulator
+    from synloop.studies.optimum import Optimum
     from synloop.studies.fit import FitResult
 
 __all__ = ["Case", "load"]
@@ -102,6 +103,29 @@ class Case:
         from synloop.studies.fit import fit
 
         return fit(self, data, {"parameters": parameters, **settings})
+
+    def optimize(
+        self,
+        *,
+        maximize: str | None = None,
+        minimize: str | None = None,
+        vary: Mapping[str, Any] | None = None,
+        at_most: Mapping[str, Any] | None = None,
+        at_least: Mapping[str, Any] | None = None,
+        totals: Mapping[str, Any] | None = None,
+        starts: int | None = None,
+        seed: int | None = None,
+    ) -> Optimum:
+        """The best value of a result, over the inputs in `vary`, each between two ends, within limits on results.
+
+        `totals` holds sums fixed, like {"bed.*.volume": "20 m^3"}. `starts` adds seeded starting points to the case's
+        own. Each argument replaces that entry of the case's [optimize].
+        """
+        from synloop.studies.optimize import optimize
+
+        limits = {"at_most": at_most, "at_least": at_least, "totals": totals}
+        goal = {"maximize": maximize, "minimize": minimize}
+        return optimize(self, {**goal, "vary": vary, **limits, "starts": starts, "seed": seed})
 
     def with_values(self, changes: Mapping[str, Any]) -> Case:
         """A new case with these values. Anything that a case file holds can be set, and None removes it."""

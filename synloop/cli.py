@@ -55,6 +55,16 @@ def _parser() -> argparse.ArgumentParser:
 
     _add_fit_options(command("fit", _fit, "fit inputs to measurements"))
 
+    optimize = command("optimize", _optimize, "find the best inputs, as the case's [optimize] table asks")
+    goal = optimize.add_mutually_exclusive_group()
+    goal.add_argument("--maximize", metavar="NAME", help="the result to make highest")
+    goal.add_argument("--minimize", metavar="NAME", help="the result to make lowest")
+    optimize.add_argument("--vary", action="append", metavar="NAME=FROM:TO", help="vary these inputs instead")
+    optimize.add_argument("--at-most", action="append", metavar="NAME=VALUE", help="add an upper limit on a result")
+    optimize.add_argument("--at-least", action="append", metavar="NAME=VALUE", help="add a lower limit on a result")
+    optimize.add_argument("--total", action="append", metavar="SUM=VALUE", help="hold a sum, like bed.*.volume")
+    optimize.add_argument("--starts", type=int, metavar="N", help="search from N points, the case's own among them")
+
     examples = commands.add_parser("examples", help="list the shipped cases, or copy one here to edit")
     examples.add_argument("name", nargs="?", metavar="NAME")
     return parser
@@ -94,6 +104,21 @@ def _fit(case: Case, arguments: argparse.Namespace) -> Outcome:
     from synloop.studies.fit.settings import from_command_line
 
     return case.fit(arguments.data or None, **from_command_line(vars(arguments)))
+
+
+def _optimize(case: Case, arguments: argparse.Namespace) -> Outcome:
+    from synloop.io.casefile import parse_setting
+
+    table = {key: item for key, item in case._spec.optimize or () if item}
+    for key, texts in (("at_most", arguments.at_most), ("at_least", arguments.at_least), ("totals", arguments.total)):
+        if texts:
+            table[key] = table.get(key, {}) | dict(map(parse_setting, texts))
+    if arguments.vary:
+        table["vary"] = {name: str(ends).split(":") for name, ends in map(parse_setting, arguments.vary)}
+    if arguments.maximize or arguments.minimize:
+        table = {key: item for key, item in table.items() if key not in ("maximize", "minimize")}
+    table |= {key: item for key in ("maximize", "minimize", "starts") if (item := vars(arguments)[key]) is not None}
+    return case._edited({"optimize": table or None}).optimize()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
