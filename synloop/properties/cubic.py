@@ -16,7 +16,7 @@ from synloop.properties.components import Component, horner
 __all__ = ["FAMILIES", "Family", "PureModel", "RedlichKwong", "Soave", "is_number", "volume_shift_of"]
 
 _HOTTEST_MODEL = 1500.0
-"""Symbolic expressions omit the absolute value of sqrt(alpha) where it would only act above this temperature, K."""
+"""The absolute value of sqrt(alpha) is omitted where it would only act above this temperature, K."""
 
 
 def is_number(value: Scalar) -> bool:
@@ -93,7 +93,7 @@ TABULATED_SHIFTS = {
     "74-82-8": {"PR": -3.560e-6, "SRK": 2.051e-6},  # methane
     "7440-37-1": {"PR": -3.293e-6, "SRK": 0.874e-6},  # argon
 }
-"""Shifts fitted to each liquid's volume, m3/mol (Piña-Martinez, Privat & Jaubert, as the `thermo` library lists them)."""
+"""Fitted to each liquid's volume, m3/mol (Piña-Martinez, Privat & Jaubert, as the `thermo` library lists them)."""
 
 
 def volume_shift_of(eos: str, compound: Component, *, tabulated: bool) -> float:
@@ -137,7 +137,7 @@ class Soave(RedlichKwong):
     def at(self, temperature: Scalar, root_temperature: Scalar) -> tuple[tuple[Scalar, ...], tuple[Scalar, ...]]:
         root = self.intercept + self.slope * root_temperature
         first = 0.5 * self.slope * root_temperature
-        if is_number(root):
+        if self.changes_sign and is_number(root):
             root, first = abs(root), first * (1 - 2 * (root < 0))
         elif self.changes_sign:
             size = abs(root)

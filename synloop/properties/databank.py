@@ -160,4 +160,4 @@ def _heat_capacity(cas: str, elements: dict[str, float]) -> tuple[list[float], l
         values = [tables.Lastovka_Shaw(t, similarity_variable(elements, mass), MW=mass) for t in grid]
     else:
         return [], [low, high]
-    return np.polynomial.Polynomial.fit(grid, values, 4).convert().coef.tolist(), [low, high]
+    return np.polynomial.Polynomial.fit(grid, values, 4).convert().coef.astype(float).tolist(), [low, high]

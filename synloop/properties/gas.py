@@ -112,7 +112,7 @@ class GasParameterData(PhysicalParameterBlock):
         if (self.config.fluid is None) == (self.config.components is None):
             raise InputError("GasParameterBlock needs exactly one of fluid and components.")
         fluid = self.config.fluid or Fluid(self.config.components, self.config.eos)
-        self._state_block_class = GasStateBlock
+        self._state_block_class = GasStateBlock  # noqa: F821
         self.Vap = VaporPhase()
         for name, pure in fluid.components.items():
             self.add_component(name, Component())

@@ -109,7 +109,7 @@ def test_expressions_give_what_numbers_give(eos, option):
     m.v = pyo.Var(["T", "P", "Z", *NAMES, *fluid.parameters], initialize=0.0)
     symbolic = fluid.with_parameters({key: m.v[key] for key in fluid.parameters})
     symbols = symbolic.state(m.v["T"], m.v["P"], {name: m.v[name] for name in NAMES}, m.v["Z"])
-    for T, P, y, phase in (STATES[7], STATES[10], STATES[12]):
+    for T, P, y, phase in (STATES[7], STATES[10], STATES[12], (2500.0, 2e7, GAS, "vapor")):
         numbers = fluid.state(T, P, named(y), phase=phase)
         m.v.set_values({"T": T, "P": P, "Z": numbers.compressibility} | named(y) | fluid.parameters)
         for name in ("cubic", *PROPERTIES):
