@@ -57,7 +57,7 @@ def _among_isomers(name: str, compound: Any) -> str:
     if carbons < 2 or not is_formula or name in _USUAL_ISOMERS:
         return compound.CASs
     database = get_pubchem_db()
-    database.autoload_main_db()
+    database.finish_loading()
     isomers = [other for other in database.CAS_index.values() if other.formula == compound.formula]
     named = database.search_name(name.lower()) if name != compound.formula else None
     if named and named.formula == compound.formula:
