@@ -14,6 +14,7 @@ __all__: list[str] = []
 _FLOWSHEETS = {
     "multibed": "multibed.Multibed",
     "autothermal": "autothermal.Autothermal",
+    "flash": "flash.Flash",
     "laboratory": "laboratory.Laboratory",
     "loop": "loop.SynthesisLoop",
 }
@@ -29,6 +30,10 @@ def simulator_for(spec: Spec) -> Simulator:
         from synloop.flowsheets.loop_simulator import LoopSimulator
 
         return LoopSimulator(kind, spec)
+    if spec.flowsheet == "flash":
+        from synloop.flowsheets.flash import FlashSimulator
+
+        return FlashSimulator(kind, spec)
     if spec.recycles_heat:
         from synloop.flowsheets.heat_recycle import RecycleSimulator
 

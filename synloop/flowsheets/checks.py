@@ -22,7 +22,6 @@ SLACK = 0.05
 
 
 def warnings(sheet: Flowsheet, solution: Solution) -> list[str]:
-    fluid = sheet.spec.fluid
     temperatures = [stream.temperature for stream in solution.streams.values()]
     messages = []
     if sheet.stages:
@@ -32,9 +31,13 @@ def warnings(sheet: Flowsheet, solution: Solution) -> list[str]:
         temperatures += [float(T.min()), float(T.max())]
         messages += [*_mesh(solution), *_catalyst(solution, T, P), *_effectiveness(solution, T, P)]
         messages += packing.warnings(solution)
-    messages += _condensation(solution)
-    if temperatures:
-        messages += fluid.warnings(min(temperatures), max(temperatures))
+    return [*messages, *_condensation(solution), *property_warnings(sheet, temperatures)]
+
+
+def property_warnings(sheet: Flowsheet, temperatures: list[float]) -> list[str]:
+    """The fluid's correlations that are outside their ranges at these temperatures, and the pairs that it lacks."""
+    fluid = sheet.spec.fluid
+    messages: list[str] = fluid.warnings(min(temperatures), max(temperatures)) if temperatures else []
     if sheet.spec.properties.interactions == "library" and fluid.missing_pairs:
         pairs = ", ".join(fluid.missing_pairs[:30]) + (" and more" if fluid.missing_pairs[30:] else "")
         messages.append(f"These pairs have no interaction parameter, so theirs is taken as zero: {pairs}.")

@@ -14,6 +14,7 @@ FORMAT = 1
 _SPECS = {
     "multibed": "converters.MultibedSpec",
     "autothermal": "converters.AutothermalSpec",
+    "flash": "flash.FlashSpec",
     "laboratory": "laboratory.LaboratorySpec",
     "loop": "loop.LoopSpec",
 }
