@@ -17,11 +17,15 @@ from synloop.schema.kinds import read_spec
 from synloop.schema.specify import refuse_results, with_new_targets
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
     from pandas import DataFrame
 
     from synloop.flowsheets.simulator import Simulator
-    from synloop.studies.optimum import Optimum
     from synloop.studies.fit import FitResult
+    from synloop.studies.optimum import Optimum
+    from synloop.studies.steady_states_outcome import SteadyStates
+    from synloop.studies.sweep import Sweep
 
 __all__ = ["Case", "load"]
 
@@ -126,6 +130,34 @@ class Case:
         limits = {"at_most": at_most, "at_least": at_least, "totals": totals}
         goal = {"maximize": maximize, "minimize": minimize}
         return optimize(self, {**goal, "vary": vary, **limits, "starts": starts, "seed": seed})
+
+    def sweep(
+        self,
+        points: Any,
+        *,
+        show: str | Sequence[str] = (),
+        workers: int = 1,
+        executor: Executor | None = None,
+        uncertainty: Any = None,
+        progress: bool | None = None,
+    ) -> Sweep:
+        """Solve a grid, like {"feed.pressure": ["150 bar", "200 bar"]}, or a list of dictionaries, DataFrame or file.
+
+        `show` names the results for the table and the plot. The points go to `workers` local processes, or to any
+        `concurrent.futures` executor. `uncertainty`, a fit, supplies its values and gives each result a standard error.
+        """
+        from synloop.studies.sweep import sweep
+
+        return sweep(self, points, show, workers, executor, uncertainty, progress)
+
+    def steady_states(self, vary: str | None = None, between: Any = None) -> SteadyStates:
+        """Every steady state, and ignition and blow-out as the input `vary` goes `between` two values.
+
+        By default the feed temperature is varied, over a range that shows both turning points.
+        """
+        from synloop.studies.steady_states import steady_states
+
+        return steady_states(self, vary, between)
 
     def with_values(self, changes: Mapping[str, Any]) -> Case:
         """A new case with these values. Anything that a case file holds can be set, and None removes it."""

@@ -65,6 +65,12 @@ def _parser() -> argparse.ArgumentParser:
     optimize.add_argument("--total", action="append", metavar="SUM=VALUE", help="hold a sum, like bed.*.volume")
     optimize.add_argument("--starts", type=int, metavar="N", help="search from N points, the case's own among them")
 
+    _add_sweep_options(command("sweep", _sweep, "solve a grid or a table of points"))
+    states = command("steady-states", _steady_states, "find every steady state, ignition and blow-out")
+    states.add_argument(
+        "--vary", action="append", metavar="NAME[=FROM:TO]", help="the input to vary; by default feed.temperature"
+    )
+
     examples = commands.add_parser("examples", help="list the shipped cases, or copy one here to edit")
     examples.add_argument("name", nargs="?", metavar="NAME")
     return parser
@@ -119,6 +125,36 @@ def _optimize(case: Case, arguments: argparse.Namespace) -> Outcome:
         table = {key: item for key, item in table.items() if key not in ("maximize", "minimize")}
     table |= {key: item for key in ("maximize", "minimize", "starts") if (item := vars(arguments)[key]) is not None}
     return case._edited({"optimize": table or None}).optimize()
+
+
+def _add_sweep_options(sweep: argparse.ArgumentParser) -> None:
+    points = sweep.add_mutually_exclusive_group(required=True)
+    points.add_argument(
+        "--vary",
+        action="append",
+        metavar="NAME=FROM:TO:COUNT",
+        help='an axis of the grid, like "feed.pressure=150:300:16 bar", or a list, like "properties.eos=PR,SRK"',
+    )
+    points.add_argument("--points", metavar="FILE", help="a CSV, TSV or xlsx table with a row for each point")
+    sweep.add_argument("--show", action="append", default=[], metavar="NAME", help="a result to print and plot")
+    sweep.add_argument("--workers", type=int, default=1, metavar="N", help="solve on N processes")
+    sweep.add_argument("--uncertainty", metavar="DIR", help="a saved fit: use its values, and give standard errors")
+
+
+def _sweep(case: Case, arguments: argparse.Namespace) -> Outcome:
+    from synloop.studies.sweep_points import axes_of
+
+    points = axes_of(arguments.vary) if arguments.vary else Path(arguments.points)
+    return case.sweep(points, show=arguments.show, workers=arguments.workers, uncertainty=arguments.uncertainty)
+
+
+def _steady_states(case: Case, arguments: argparse.Namespace) -> Outcome:
+    if not arguments.vary:
+        return case.steady_states()
+    if len(arguments.vary) > 1:
+        raise InputError("--vary is given twice, but a curve of steady states follows one input. Give one.")
+    name, equals, between = (part.strip() for part in arguments.vary[0].partition("="))
+    return case.steady_states(name, between if equals else None)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

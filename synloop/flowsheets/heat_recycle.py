@@ -112,7 +112,10 @@ class RecycleSimulator(Simulator):
 
     def states(self, changes: Mapping[str, float] | None = None) -> list[Solution]:
         """Every steady state at the feed temperature, given or computed, the coldest first."""
-        given = self.given(changes)
+        return self.states_given(self.given(changes))
+
+    def states_given(self, given: dict[str, float]) -> list[Solution]:
+        """The same, from all the inputs, with either the feed or the top temperature among them."""
         with LOCK:
             if FEED not in given:
                 given = self.with_feed_given(self._solve(given))
@@ -140,7 +143,7 @@ class RecycleSimulator(Simulator):
         return bool(solution.tangents([given])[solution.system.slots[other], 0] > 0)
 
     def _solve(self, given: dict[str, float]) -> Solution:
-        solution = self._from_feed(given) if FEED in given else self._from_top(given)
+        solution = self._from_feed(given) if FEED in given else self.from_top(given)
         solution.remarks = self._remarks
         return solution
 
@@ -170,7 +173,8 @@ class RecycleSimulator(Simulator):
         kept_its_branch = self.system.square(given).newton.iterations == 0  # old factors diverge across a turning point
         return solution if kept_its_branch or self.is_stable(solution) else None
 
-    def _from_top(self, given: dict[str, float]) -> Solution:
+    def from_top(self, given: dict[str, float]) -> Solution:
+        """The one steady state that has the top temperature given."""
         if self.tear.slack == FEED:
             return self.solve_forward(given)
         solution = self.solve_warm(given)

@@ -1,0 +1,192 @@
+"""The steady states of a case, as tables, JSON and the S-curve."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby, pairwise
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from synloop.io.outcome import Outcome, Table
+from synloop.io.plots import COLORS, axis_label, new_figure
+from synloop.io.units import display
+from synloop.result import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+    from synloop.case import Case
+    from synloop.flowsheets.solution import Solution
+
+__all__ = ["State", "SteadyStates"]
+
+FEED = "feed.temperature"
+IGNITION, BLOW_OUT = "ignition", "blow-out"
+
+
+class State(Result):
+    """A result with its `kind`: ignited, unstable, extinguished or single; or, where a branch turns, ignition or
+    blow-out."""
+
+    def __init__(self, case: Case, solution: Solution, kind: str) -> None:
+        super().__init__(case, solution)
+        self.kind = kind
+
+    @property
+    def stable(self) -> bool:
+        """As far as steady-state equations can tell: a stable state may still oscillate."""
+        return self.kind not in ("unstable", "turning", IGNITION, BLOW_OUT)
+
+    def payload(self) -> dict[str, Any]:
+        return {"kind": self.kind, "stable": self.stable, "values": self.values}
+
+
+@dataclass(repr=False, eq=False)
+class SteadyStates(Outcome):
+    """`states` and `turning_points` are lists of results, the coldest first. `outcome[name]` is the case's own."""
+
+    _case: Case
+    _own: Result
+    states: list[State]
+    turning_points: list[State]
+    _branches: list[list[State]]
+    varied: str | None
+    between: tuple[float, float] | None
+    """The range of the varied input, in SI units."""
+    _note: str
+    _faults: list[str]
+
+    def __getitem__(self, name: str) -> float:
+        return self._own[name]
+
+    @property
+    def title(self) -> str:
+        return self._case.title
+
+    @property
+    def sources(self) -> list[Path]:
+        return self._case._sources
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the case's own state and of the turning points. Every other state has its own."""
+        own = self._own.warnings
+        turns = [f"At {turn.kind}: {text}" for turn in self.turning_points for text in turn.warnings if text not in own]
+        return [*self._faults, *own, *turns]
+
+    @cached_property
+    def frame(self) -> DataFrame:
+        """The curve, in SI units: a row for each point, with the number of its `branch` and whether it is `stable`."""
+        from pandas import DataFrame
+
+        first = {self.varied: None} if self.varied and self._branches else {}
+        rows = [
+            {"branch": number, "stable": state.stable, **first, **state.values}
+            for number, branch in enumerate(self._branches, 1)
+            for state in branch
+        ]
+        return DataFrame(rows)
+
+    def plot(self, *names: str) -> Figure:
+        """The S-curve of some results, by default the top temperature and the conversion; or else the one state."""
+        if not self._branches:
+            return self._own.plot()
+        names = names or tuple(self._main[1:3] if self.varied == FEED else self._main[2:4])
+        figure, axes = new_figure(1, len(names))
+        for axis, name in zip(axes, names, strict=True):
+            self._draw(axis, name)
+        handles = {line.get_label(): line for line in axes[0].lines}
+        figure.legend(handles=list(handles.values()), loc="outside lower center", ncols=5, frameon=False)
+        return figure
+
+    def payload(self) -> dict[str, Any]:
+        def listed(states: list[State]) -> list[dict[str, Any]]:
+            return [state.payload() | {"warnings": state.warnings} for state in states]
+
+        def brief(state: State) -> dict[str, Any]:
+            return {"stable": state.stable, "values": {name: state[name] for name in self._main}}
+
+        return {
+            "values": self._own.values,
+            "summary": self.summary,
+            "varied": self.varied,
+            "between": self.between,
+            "states": listed(self.states),
+            "turning_points": listed(self.turning_points),
+            "branches": [[brief(state) for state in branch] for branch in self._branches],
+        }
+
+    @property
+    def summary(self) -> str:
+        """What was found, in a sentence or two."""
+        if self.varied is None or self.between is None:
+            return self._note
+        (low, high), unit = display(self.varied, np.array(self.between), self._unit(self.varied))
+        return (
+            f"The case has {_counted(len(self.states), 'steady state')}. From {self.varied} = {low:.5g} to "
+            f"{f'{high:.5g} {unit}'.strip()} the curve has {_counted(len(self.turning_points), 'turning point')}."
+        )
+
+    def tables(self) -> list[Table]:
+        states = self._table(self.states)
+        if self.varied is None or not self._branches:
+            return [Table("Steady states", states, self.summary, file="states")]
+        tables = [Table("Steady states", states, self.summary, file="states")]
+        if self.turning_points:
+            turns, unit = self._table(self.turning_points), self._unit(self.varied)
+            shifts = np.array([turn[self.varied] - self._own[self.varied] for turn in self.turning_points])
+            shifts, label = display(self.varied, shifts, unit)
+            turns.insert(2, f"from the case [{label}]" if label else "from the case", shifts)
+            note = "A margin to blow-out does not rule out oscillation, which steady-state equations cannot show."
+            tables.append(Table("Turning points", turns, note, file="turning_points"))
+        units = {name: self._unit(name) for name in self.frame.columns[2:]}
+        curve = self.frame.rename(columns=lambda name: f"{name} [{units[name]}]" if units.get(name) else name)
+        return [*tables, Table("Curve", curve, "In SI units.", file="curve", brief=False)]
+
+    def figures(self) -> dict[str, Figure]:
+        return {"steady_states": self.plot()} if self._branches else {}
+
+    @cached_property
+    def _main(self) -> list[str]:
+        sheet = self._own._solution.sheet
+        first = (self.varied, FEED, sheet.tear.top, "conversion") if sheet.tear else ()
+        last = ("production", "max_temperature", "outlet.temperature") if sheet.tear else sheet.headline
+        return [name for name in dict.fromkeys((*first, *last)) if name is not None and name in self._own]
+
+    def _unit(self, name: str) -> str:
+        return self._own._solution.sheet.unit(name)
+
+    def _shown(self, states: list[State], name: str) -> np.ndarray:
+        return np.asarray(display(name, np.array([state[name] for state in states]), self._unit(name))[0])
+
+    def _table(self, states: list[State]) -> DataFrame:
+        from pandas import DataFrame
+
+        columns = {axis_label(name, self._unit(name)): self._shown(states, name) for name in self._main}
+        return DataFrame({"kind": [state.kind for state in states], **columns})
+
+    def _draw(self, axis: Axes, name: str) -> None:
+        varied, (low, high) = str(self.varied), self.between or (0.0, 0.0)
+
+        def line(states: list[State], style: str, color: str, label: str) -> None:
+            if states:
+                axis.plot(self._shown(states, varied), self._shown(states, name), style, color=color, label=label)
+
+        for branch in self._branches:
+            for stable, steps in groupby(pairwise(branch), lambda step: step[0].stable or step[1].stable):
+                starts, ends = zip(*steps, strict=True)
+                line([starts[0], *ends], "-" if stable else "--", COLORS[0], "stable" if stable else "unstable")
+        line([turn for turn in self.turning_points if turn.kind == IGNITION], "^", COLORS[1], IGNITION)
+        line([turn for turn in self.turning_points if turn.kind == BLOW_OUT], "v", COLORS[2], BLOW_OUT)
+        line([state for state in self.states if low <= state[varied] <= high], "o", COLORS[6], "states of the case")
+        axis.set_xlabel(axis_label(varied, self._unit(varied)))
+        axis.set_ylabel(axis_label(name, self._unit(name)))
+
+
+def _counted(count: int, thing: str) -> str:
+    return f"{count or 'no'} {thing}{'s' * (count != 1)}"

@@ -1,0 +1,265 @@
+"""Solves the points of a sweep: here, on local processes, or on any `concurrent.futures` executor."""
+
+from __future__ import annotations
+
+import math
+import pickle
+import signal
+import sys
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from synloop.errors import InputError, SolveError
+
+if TYPE_CHECKING:
+    from synloop.case import Case
+    from synloop.flowsheets.base import Flowsheet
+    from synloop.studies.sweep_points import Plan
+    from synloop.studies.sweep_uncertainty import Uncertainty
+
+MAX_WORKERS = 256
+_MOST_IN_A_BATCH, _BATCHES_IN_FLIGHT, _KEPT_CASES = 100, 512, 4
+
+_tokens: WeakKeyDictionary[Case, str] = WeakKeyDictionary()
+_compiled: dict[str, Case] = {}
+"""In a worker, the last few cases by their token, so that each is compiled once and not once for each batch."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The names that a flowsheet has, results first."""
+
+    units: Mapping[str, str]
+    inputs: frozenset[str]
+    headline: tuple[str, ...]
+
+    @classmethod
+    def of(cls, sheet: Flowsheet) -> Layout:
+        units = {name: sheet.unit(name) for name in (*sheet.results, *sheet.inputs)}
+        return cls(units, frozenset(sheet.inputs), tuple(sheet.headline))
+
+
+class Solved(NamedTuple):
+    """Numbers in the order of the layout, with NaN for a result that is absent."""
+
+    layout: Layout
+    values: np.ndarray
+    std_errors: np.ndarray | None
+    warnings: list[str]
+
+
+class Failed(NamedTuple):
+    error: str
+    bad_input: bool = False
+
+
+Record = Callable[[int, Solved | Failed], None]
+
+
+class Job:
+    """What it takes to solve any point. It pickles."""
+
+    def __init__(self, case: Case, uncertainty: Uncertainty | None) -> None:
+        self.case, self.uncertainty = case, uncertainty
+        self.token = _tokens.setdefault(case, uuid.uuid4().hex)
+
+    def solve(self, changes: Mapping[str, Any]) -> Solved | Failed:
+        from synloop.flowsheets.system import LOCK
+
+        try:
+            with LOCK:
+                return self._solve(changes)
+        except (InputError, SolveError) as error:
+            return Failed(str(error), isinstance(error, InputError))
+        except Exception as error:  # a user's own rate law may raise anything, and the other points must go on
+            return Failed(f"{type(error).__name__}: {error}")
+
+    def _solve(self, changes: Mapping[str, Any]) -> Solved:
+        result = self.case.solve(changes)
+        solution = result._solution
+        if solution.extinguished is not None:  # spares the search for the other steady states
+            from synloop.flowsheets.heat_recycle import character
+
+            solution.remarks = lambda state: character(bool(state.extinguished), stable=True)
+        layout, values = solution.system.cached(Layout, lambda: Layout.of(solution.sheet)), result.values
+        numbers = np.array([values.get(name, math.nan) for name in layout.units])
+        errors = None if self.uncertainty is None else self.uncertainty.std_errors(result, list(layout.units))
+        return Solved(layout, numbers, errors, result.warnings)
+
+
+class _Batch:
+    """Neighbouring points, for one worker to solve one after another."""
+
+    def __init__(self, job: Job, points: list[dict[str, Any]]) -> None:
+        self.job, self.points = job, points
+
+
+def _solve_batch(batch: _Batch) -> list[Solved | Failed]:
+    from synloop.flowsheets.system import LOCK
+
+    job = batch.job
+    with LOCK:
+        job.case = _compiled[job.token] = _compiled.pop(job.token, job.case)
+        while len(_compiled) > _KEPT_CASES:
+            del _compiled[next(iter(_compiled))]
+    return [job.solve(changes) for changes in batch.points]
+
+
+def check_workers(workers: Any, executor: Any) -> Executor | None:
+    """Refuse what cannot run a sweep, and return the executor if there is one."""
+    if isinstance(workers, bool) or not isinstance(workers, (int, np.integer)) or not 1 <= workers <= MAX_WORKERS:
+        raise InputError(f"workers: {str(workers)[:40]} will not do. Give a whole number from 1 to {MAX_WORKERS}.")
+    if executor is not None and workers != 1:
+        raise InputError("Give either workers or an executor, which has workers of its own.")
+    if executor is not None and not hasattr(executor, "submit"):
+        raise InputError(f"executor: give a concurrent.futures executor, not {type(executor).__name__}.")
+    return executor.get_executor() if hasattr(executor, "get_executor") else executor  # a Dask client
+
+
+def run(job: Job, plan: Plan, record: Record, workers: int, executor: Executor | None, progress: bool | None) -> None:
+    """Record every point, or after Ctrl-C those that are done."""
+    route = plan.route().tolist()
+    with _deferred_interrupt() as stop, _progress_bar(len(route), progress) as advance:
+
+        def keep(point: int, answer: Solved | Failed) -> None:
+            record(point, answer)
+            advance()
+
+        if executor is not None:
+            _distribute(job, plan, route, keep, stop, executor)
+        elif workers == 1 or len(route) < 3:
+            for point in route:
+                if not stop.is_set():
+                    keep(point, job.solve(plan.changes(point)))
+        else:
+            _check_pickles(job)
+            keep(route[0], job.solve(plan.changes(route[0])))  # workers that are forked inherit the compiled model
+            _compiled[job.token] = job.case
+            most = 61 if sys.platform == "win32" else MAX_WORKERS
+            pool = ProcessPoolExecutor(min(workers, len(route) - 1, most), initializer=_ignore_interrupts)
+            try:
+                _distribute(job, plan, route[1:], keep, stop, pool)
+            finally:
+                _compiled.pop(job.token, None)
+                pool.shutdown(cancel_futures=True)
+
+
+def _distribute(job: Job, plan: Plan, route: list[int], keep: Record, stop: threading.Event, pool: Executor) -> None:
+    size = min(math.isqrt(len(route)), _MOST_IN_A_BATCH)
+    waiting = [route[start : start + size] for start in range(0, len(route), size)][::-1]
+    running: dict[Future[list[Solved | Failed]], list[int]] = {}
+    try:
+        while (waiting or running) and not stop.is_set():
+            while waiting and len(running) < _BATCHES_IN_FLIGHT:
+                points = waiting.pop()
+                running[_submit(pool, _Batch(job, [plan.changes(point) for point in points]))] = points
+            for future in wait(running, timeout=0.1, return_when=FIRST_COMPLETED).done:
+                points = running.pop(future)
+                if future.cancelled() or isinstance(future.exception(), KeyboardInterrupt):
+                    stop.set()
+                    continue
+                error = future.exception()
+                answers = future.result() if error is None else [_lost(error)] * len(points)
+                for point, answer in zip(points, answers, strict=True):
+                    keep(point, answer)
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _submit(pool: Executor, batch: _Batch) -> Future[list[Solved | Failed]]:
+    try:
+        return pool.submit(_solve_batch, batch)
+    except BrokenExecutor as error:
+        future: Future[list[Solved | Failed]] = Future()
+        future.set_exception(error)
+        return future
+
+
+def _lost(error: BaseException) -> Failed:
+    return Failed(
+        f"Its worker failed ({type(error).__name__}: {error}). A script that starts processes may need "
+        "`if __name__ == '__main__':` around the sweep."
+    )
+
+
+def _check_pickles(job: Job) -> None:
+    try:
+        pickle.dumps(job)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise InputError(
+            f"workers: this case cannot be sent to another process ({error}). Define its rate law with `def` at the "
+            "top level of a module, or leave out workers."
+        ) from None
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """Ctrl-C sets the event, so that the point in hand is finished; a second one stops at once. Neither escapes."""
+    stop = threading.Event()
+
+    def handle(*_: object) -> None:
+        if stop.is_set():
+            raise KeyboardInterrupt
+        stop.set()
+
+    ours = (
+        threading.current_thread() is threading.main_thread()
+        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    )
+    if ours:
+        signal.signal(signal.SIGINT, handle)
+    try:
+        yield stop
+    except KeyboardInterrupt:
+        pass
+    finally:
+        if ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def _progress_bar(total: int, wanted: bool | None) -> Iterator[Callable[[], None]]:
+    """On standard error, by default only in a terminal or a notebook. It has no thread, so workers can be forked."""
+    from rich.console import Console
+
+    console = Console(stderr=True, force_terminal=True if wanted else None)
+    if not (console.file.isatty() or console.is_jupyter if wanted is None else wanted):
+        yield lambda: None
+        return
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+    columns = ("Sweep", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    bar = Progress(
+        *columns, console=console, auto_refresh=False, transient=True, redirect_stdout=False, redirect_stderr=False
+    )
+    task, done, drawn = bar.add_task("", total=total), 0, time.monotonic()
+    cell = None
+    if console.is_jupyter:  # rich's own live display would need ipywidgets
+        cell = import_module("IPython.display").display(bar.make_tasks_table(bar.tasks), display_id=True)
+
+    def advance() -> None:
+        nonlocal done, drawn
+        done += 1
+        if time.monotonic() - drawn > 0.2 or done == total:
+            bar.update(task, completed=done, refresh=not console.is_jupyter)
+            if cell is not None:
+                cell.update(bar.make_tasks_table(bar.tasks))
+            drawn = time.monotonic()
+
+    with nullcontext() if console.is_jupyter else bar:
+        yield advance
