@@ -15,6 +15,7 @@ _FLOWSHEETS = {
     "multibed": "multibed.Multibed",
     "autothermal": "autothermal.Autothermal",
     "flash": "flash.Flash",
+    "equilibrium": "equilibrium.EquilibriumFlowsheet",
     "laboratory": "laboratory.Laboratory",
     "loop": "loop.SynthesisLoop",
 }

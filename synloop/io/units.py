@@ -130,7 +130,7 @@ def _wrong_kind(value: object, units: Sequence[str], field: str) -> InputError:
     return InputError(f"{field}: {quoted(value)} has the wrong kind of unit. Use one like {examples}.")
 
 
-_FRACTION = r"(^|\.)(x|y|z|composition|quench|\w*(conversion|fraction|share))(\.|$)"
+_FRACTION = r"(^|\.)(x|y|y_dry|z|composition|quench|\w*(conversion|fraction|share))(\.|$)"
 _DISPLAY = [  # SI unit, pattern of the name, unit for people; the first that fits is taken
     ("", _FRACTION, "%"),
     ("Pa", "", "bar"),

@@ -15,6 +15,7 @@ _SPECS = {
     "multibed": "converters.MultibedSpec",
     "autothermal": "converters.AutothermalSpec",
     "flash": "flash.FlashSpec",
+    "equilibrium": "equilibrium.EquilibriumSpec",
     "laboratory": "laboratory.LaboratorySpec",
     "loop": "loop.LoopSpec",
 }
