@@ -22,6 +22,7 @@ from pyomo.common.config import ConfigValue, In
 from pyomo.environ import Constraint, Param, Var, units, value
 
 from synloop.algebra import Scalar, exp, log, smooth_max
+from synloop.constants import R
 from synloop.errors import InputError, SolveError
 from synloop.properties.flash import Equilibrium, isothermal_flash
 from synloop.properties.flash_search import adiabatic_flash, vapor_fraction_flash
@@ -40,7 +41,7 @@ _VAPOR_FREE_VOLUME = 0.65
 """An absent vapour is pulled until its Z - B is at least this."""
 _PULL_ONSET = 0.03
 _REPULSION = 0.03
-"""The difference in b/v within which a pole in the residuals keeps a solver from making the two phases one."""
+"""How far from a void ratio of 1 a pole in the residuals keeps a solver from making the two phases one."""
 
 
 def _positive_part(x: Scalar, width: Scalar) -> Scalar:
@@ -73,8 +74,8 @@ class _Split:
 def _split(
     fluid: Fluid, T: Scalar, P: Scalar, z: Mapping[str, Scalar], unknowns: Sequence[Scalar], smoothing: Scalar
 ) -> _Split:
-    """`unknowns` are each ln K, s, the vapour's Z and the liquid's b/v."""
-    *ln_k, extended, vapor_z, packing = unknowns
+    """`unknowns` are each ln K, s, the vapour's Z, and the liquid's 1 - b/v over the vapour's."""
+    *ln_k, extended, vapor_z, void_ratio = unknowns
     no_liquid, no_vapor = _positive_part(extended - 1, smoothing), _positive_part(-extended, smoothing)
     fraction = extended - no_liquid + no_vapor
     k = {name: exp(logarithm) for name, logarithm in zip(fluid.names, ln_k, strict=True)}
@@ -84,19 +85,19 @@ def _split(
     sum_x, sum_y = sum(x.values()), sum(y.values())
     x, y = {name: x[name] / sum_x for name in k}, {name: y[name] / sum_y for name in k}
     vapor = fluid.state(T, P, y, vapor_z)
+    packing = 1 - void_ratio * (1 - _packing(vapor))
     liquid = fluid.state(T, P, x, fluid.state(T, P, x, 1.0).covolume / packing)
 
     too_dense = _VAPOR_FREE_VOLUME - (vapor_z - vapor.covolume)
-    too_loose = (1 - packing) - _LIQUID_VOIDS * (1 - _packing(vapor))
     heavy, light = _weights(fluid, x, is_liquid=True), _weights(fluid, y, is_liquid=False)
     targets = [liquid.ln_phi(j) - vapor.ln_phi(j) - heavy[j] * no_liquid + light[j] * no_vapor for j in k]
     residuals = [
         *(logarithm - target for logarithm, target in zip(ln_k, targets, strict=True)),
         log(sum_y / sum_x),
         vapor.cubic - _PULL * no_vapor * _positive_part(too_dense, _PULL_ONSET),
-        liquid.cubic + _PULL * no_liquid * _positive_part(too_loose, _PULL_ONSET),
+        liquid.cubic + _PULL * no_liquid * _positive_part(void_ratio - _LIQUID_VOIDS, _PULL_ONSET),
     ]
-    pole = 1 + (_REPULSION / (packing - _packing(vapor))) ** 2
+    pole = 1 + (_REPULSION / (1 - void_ratio)) ** 2
     to_vapor = {name: fraction * k[name] * dilution[name] for name in k}
     to_liquid = {name: (1 - fraction) * dilution[name] for name in k}
     return _Split(fraction, to_vapor, to_liquid, vapor, liquid, [pole * item for item in residuals])
@@ -107,7 +108,7 @@ def _unknowns_at(fluid: Fluid, z: Mapping[str, float], flash: Equilibrium, smoot
     T, P = flash.temperature, flash.pressure
     if flash.vapor and flash.liquid:
         ln_k = [flash.liquid.ln_phi(name) - flash.vapor.ln_phi(name) for name in fluid.names]
-        start = [*ln_k, flash.vapor_fraction, flash.vapor.compressibility, _packing(flash.liquid)]
+        start = [*ln_k, flash.vapor_fraction, *_volumes(flash.vapor, flash.liquid)]
     else:
         start = _with_trial_phase(fluid, flash)
 
@@ -124,6 +125,11 @@ def _unknowns_at(fluid: Fluid, z: Mapping[str, float], flash: Equilibrium, smoot
 
 def _packing(state: State) -> Scalar:
     return state.covolume / state.compressibility
+
+
+def _volumes(vapor: State, liquid: State) -> tuple[float, float]:
+    """The last two unknowns of `_split`."""
+    return vapor.compressibility, min((1 - _packing(liquid)) / (1 - _packing(vapor)), 1 - 1e-6)
 
 
 def _with_trial_phase(fluid: Fluid, flash: Equilibrium) -> list[float]:
@@ -153,8 +159,8 @@ def _with_trial_phase(fluid: Fluid, flash: Equilibrium) -> list[float]:
             break
     ln_ratio = (ln_ratio + weights * distance).clip(-600, 600)
     if is_vapor:
-        return [*(-ln_ratio).tolist(), 1 + distance, feed.compressibility, _packing(trial)]
-    return [*ln_ratio.tolist(), -distance, trial.compressibility, _packing(feed)]
+        return [*(-ln_ratio).tolist(), 1 + distance, *_volumes(feed, trial)]
+    return [*ln_ratio.tolist(), -distance, *_volumes(trial, feed)]
 
 
 class SeparatorInitializer(ModularInitializerBase):
@@ -193,7 +199,7 @@ class PhaseSeparatorData(UnitModelBlockData):
         self.vapor_fraction = Var(initialize=0.5, doc="Moles of vapour per mole of feed")
         self.extended_vapor_fraction = Var(initialize=0.5, doc="Above 1 with no liquid, below 0 with no vapour")
         self.log_k = Var(names, initialize=0.0, doc="ln(y/x)")
-        self.liquid_packing = Var(initialize=0.7, bounds=(0.0, 1.0), doc="b/v")
+        self.void_ratio = Var(initialize=0.3, bounds=(0.0, 1.0), doc="The liquid's 1 - b/v over the vapour's")
         self.y = Var(names, initialize=1 / len(names), doc="Mole fractions of the vapour")
         self.x = Var(names, initialize=1 / len(names), doc="Mole fractions of the liquid")
         self.smoothing = Param(mutable=True, initialize=1e-5, doc="Vapour fraction over which a phase fades out")
@@ -220,7 +226,7 @@ class PhaseSeparatorData(UnitModelBlockData):
 
     @property
     def _unknowns(self) -> list[Any]:
-        return [*self.log_k.values(), self.extended_vapor_fraction, self.vapor_state.compress_fact, self.liquid_packing]
+        return [*self.log_k.values(), self.extended_vapor_fraction, self.vapor_state.compress_fact, self.void_ratio]
 
     def _write_equations(self) -> None:
         fluid, inlet = self.config.property_package.fluid, self.inlet_state
@@ -247,8 +253,8 @@ class PhaseSeparatorData(UnitModelBlockData):
             for j in fluid.names:
                 self.material_balance[phase, j] = outlet.flow_mol_comp[j] == shares[j] * inlet.flow_mol_comp[j]
                 self.composition[phase, j] = fractions[j] == state.mole_fractions[j]
-        rise = _enthalpy(split) - inlet.state.enthalpy
-        self.energy_balance = Constraint(expr=self.heat_duty / units.W == inlet.flow_mol / FLOW * rise)
+        added = self.heat_duty / units.W / (inlet.flow_mol / FLOW)
+        self.energy_balance = Constraint(expr=(inlet.state.enthalpy + added - _enthalpy(split)) / (R * T) == 0)
 
     def initialize_build(self, *_: Any, **__: Any) -> None:
         """Flash the inlet's present state, and set every variable that is not fixed.
