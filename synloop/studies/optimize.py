@@ -1,0 +1,51 @@
+"""Optimisation: from a case's settings to an optimum that an ordinary solve confirms."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from synloop.errors import InputError
+from synloop.schema.base import validate
+from synloop.schema.optimize import Optimize
+from synloop.schema.studies import Studies
+from synloop.studies.targets import marked_si, ranges
+
+if TYPE_CHECKING:
+    from synloop.case import Case
+    from synloop.studies.optimum import Optimum
+
+__all__: list[str] = []
+
+
+def optimize(case: Case, given: Mapping[str, Any]) -> Optimum:
+    """Each of the settings `given` that is not None replaces that of the case's [optimize]."""
+    settings = _settings(case, {key: item for key, item in given.items() if item is not None})
+    specify = case._spec.specify
+    varied, spans = ranges(case, settings.vary, "optimize.vary", {})
+    if specify is not None:
+        varied, free = ranges(varied, specify.free, "specify.free", {})
+        spans += [span for span in free if all(span.name != other.name for other in spans)]
+
+    from synloop.studies.optimize_problem import Problem  # imports IDAES, so only once the settings have passed
+    from synloop.studies.optimize_search import Search
+
+    return Search(case, Problem(varied, settings, spans)).run()
+
+
+def _settings(case: Case, given: dict[str, Any]) -> Optimize:
+    table = dict(case._spec.optimize or ())
+    if given.keys() & {"maximize", "minimize"}:
+        table |= {"maximize": None, "minimize": None}
+    table |= {key: marked_si(item) if isinstance(item, Mapping) else item for key, item in given.items()}
+    settings = validate(Studies, {"optimize": table}).optimize if given else case._spec.optimize
+    if settings is None or not (settings.maximize or settings.minimize):
+        raise InputError(
+            'There is nothing to optimise. Add an [optimize] table to the case, with maximize = "conversion" or '
+            "another result, or minimize, and the inputs to vary."
+        )
+    if not settings.vary:
+        raise InputError(
+            'optimize.vary is missing. Give each input its range, like "feed.pressure" = ["100 bar", "250 bar"].'
+        )
+    return settings
