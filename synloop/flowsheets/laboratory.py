@@ -11,7 +11,7 @@ from synloop.models.hydraulics import circle_area
 NORMAL_DENSITY = ATM / (R * 273.15)
 """mol/m3: 22.414 L/mol."""
 
-GRADING = 5.0
+GRADING = 6.0
 """A laboratory feed has no product, without which most rate laws are infinite, so the mesh crowds at the inlet."""
 
 

@@ -134,6 +134,9 @@ def _profile_figure(sheet: Flowsheet, solution: Solution, measured: Measured) ->
         if marks := _marks(solution, name, measured):
             x, y = np.array(marks).T
             axis.plot(x, display(name, y, units[column])[0], "o", color=COLORS[1], label="measured")
+        low, high = axis.dataLim.intervaly
+        if 0 <= high - low < 1e-9 * high:  # a constant, whose rounding errors would fill the plot
+            axis.set_ylim(0.95 * high, 1.05 * high)
         if len(axis.lines) > 1:
             axis.legend()
         axis.set_ylabel(axis_label(name, units[column]))

@@ -114,7 +114,11 @@ class FixedBedData(UnitModelBlockData):
         return self.properties_out[self.flowsheet().time.first()]
 
     def standard_mesh(self) -> np.ndarray:
-        return np.linspace(0, 1, self.config.elements + 1) ** self.config.grading
+        """Fine at the inlet, and also at the outlet of a bed that narrows, where most of the pressure is lost."""
+        even, path = np.linspace(0, 1, self.config.elements + 1), self.config.flow_path
+        if path and value(path.flow_area(1.0, 1.0)) < value(path.flow_area(1.0, 0.0)):
+            return 1 - (1 - even ** (self.config.grading + 0.4)) ** 2
+        return even**self.config.grading
 
     def set_mesh(self, edges: np.ndarray) -> None:
         """Place the elements' edges at these fractions of the volume."""
@@ -296,15 +300,19 @@ class FixedBedData(UnitModelBlockData):
 
         fluid, voidage = self.config.property_package.fluid, self.config.reaction_package.voidage
         mass_flow, diameter = self.nodes[0].mass_flow, self.particle_diameter / units.m
-        self.momentum_balance = Constraint(self.z)
+        path, volume = self.config.flow_path, self.volume / units.m**3
+        self.momentum_balance, losses = Constraint(self.z), []
         for (z, fraction, step), point in zip(self._positions(), self.nodes, strict=True):
-            area = self.config.flow_path.flow_area(self.volume / units.m**3, fraction)
+            area = path.flow_area(volume, fraction)
             gradient = ergun(
                 mass_flow / area, point.state.mass_density, viscosity(fluid, point.state), diameter, voidage
             )
             self.momentum_balance[z] = self.pressure_slope[z] / units.Pa == step * gradient / area
+            losses.append(-gradient * area**2)
         self.inlet_pressure = Constraint(expr=self.pressure[0] == self.inlet_state.pressure)
-        self._integrate(self.pressure.values(), self.pressure_slope.values(), 500 / self.nodes[0].state.pressure)
+        rough_drop = losses[0] * path.depth / (path.flow_area(volume, 0.0) * path.flow_area(volume, 1.0))
+        weight = 500 / self.nodes[0].state.pressure + 5 / rough_drop  # 0.05 K is 0.01 % of P, or 1 % of its fall
+        self._integrate(self.pressure.values(), self.pressure_slope.values(), weight)
 
     def _heat_removed(self, z: float) -> Scalar:
         """Between the inlet and a node, W."""

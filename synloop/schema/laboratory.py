@@ -33,7 +33,7 @@ class LaboratoryBed(Packing):
 
 
 class LaboratoryMesh(Mesh):
-    elements: Annotated[StrictInt, Field(ge=1, le=MAX_ELEMENTS)] = 10
+    elements: Annotated[StrictInt, Field(ge=1, le=MAX_ELEMENTS)] = 14
 
 
 class LaboratorySpec(ConverterSpec):
