@@ -29,7 +29,7 @@ from synloop.properties.flash_search import adiabatic_flash, vapor_fraction_flas
 from synloop.properties.fluid import Fluid, State
 from synloop.properties.stability import newton
 
-__all__ = ["PhaseSeparator", "SeparatorInitializer"]  # noqa: F822 (IDAES's decorator defines the first)
+__all__ = ["PhaseSeparator", "SeparatorInitializer"]
 
 PhaseSeparator: Any
 

@@ -51,11 +51,11 @@ def _from_pure_ends(feed: Feed, T: float, P: float) -> Equilibrium | None:
     def substitute(ln_k: Vector) -> tuple[Vector, float, tuple[Phase, Phase] | None]:
         if ln_k[0] * ln_k[1] >= 0 or abs(ln_k).max() > 100:
             return ln_k, 0.0, None
-        x = abs(np.expm1(ln_k[::-1]))
+        x: Vector = abs(np.expm1(ln_k[::-1]))
         vapor, liquid = feed.phase(T, P, x * np.exp(ln_k), "vapor"), feed.phase(T, P, x, "liquid")
         return liquid.ln_phi - vapor.ln_phi, 0.0, (vapor, liquid)
 
-    heavy = np.eye(2)[feed.tc.argmax()]
+    heavy: Vector = np.eye(2)[feed.tc.argmax()]
     start = feed.phase(T, P, heavy, "liquid").ln_phi - feed.phase(T, P, 1 - heavy, "vapor").ln_phi
     converged, _, phases = descend(
         substitute, start, abandon=lambda pair: pair is None or pair[0].resembles(pair[1], 0.02)
@@ -78,7 +78,7 @@ def _unstable_fractions(feed: Feed, T: float, P: float) -> Iterator[float]:
     coarse_slopes = slopes(coarse)
     padded = np.pad(coarse_slopes, 1, constant_values=np.inf)
     dips = np.flatnonzero((coarse_slopes <= padded[:-2]) & (coarse_slopes < padded[2:]) & (coarse_slopes < 0.999))
-    for cell in sorted(dips, key=lambda cell: coarse_slopes[cell]):
+    for cell in dips[coarse_slopes[dips].argsort()]:
         logits, slope = coarse, coarse_slopes
         for _ in range(6):
             logits = np.linspace(logits[max(cell - 1, 0)], logits[min(cell + 2, len(logits) - 1)], 13)

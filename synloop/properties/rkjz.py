@@ -51,7 +51,8 @@ class ZudkevitchJoffe:
         self.compound, self.soave = compound, Soave(FAMILIES["SRK"], compound)
         w, tc, pc = compound.acentric_factor, compound.critical_temperature, compound.critical_pressure
         wagner, costald = saturation_constants(compound.cas)
-        self.tc, self.pc, *self.wagner = wagner or (tc, pc, *(horner(row, w) for row in _AMBROSE_WALTON))
+        constants: list[float] = list(wagner or (tc, pc, *(horner(row, w) for row in _AMBROSE_WALTON)))
+        self.tc, self.pc, self.wagner = constants[0], constants[1], constants[2:]
         self.volume, self.w = costald or (compound.critical_volume or (0.291 - 0.080 * w) * R * tc / pc, w)
 
     def at(self, temperature: Scalar, root_temperature: Scalar) -> tuple[tuple[Scalar, ...], tuple[Scalar, ...]]:
@@ -136,4 +137,5 @@ def _packing_polynomial() -> list[float]:
     for packing in packings:
         log_vapor = brentq(lambda v, e=packing: coexistence(e, v)[0], -300, math.log(critical), xtol=1e-14)
         log_z.append(math.log(coexistence(packing, log_vapor)[1] / packing))
-    return np.polynomial.Polynomial.fit(_abscissa(np.array(log_z)), packings, 16).convert().coef.tolist()
+    polynomial = np.polynomial.Polynomial.fit(_abscissa(np.array(log_z)), packings, 16).convert()
+    return np.asarray(polynomial.coef, float).tolist()

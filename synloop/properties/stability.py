@@ -1,4 +1,4 @@
-"""Michelsen's tangent-plane test (Fluid Phase Equilibria 9, 1982), and the iteration that it shares with the flashes."""
+"""Michelsen's tangent-plane test (Fluid Phase Equilibria 9, 1982), and the iterations shared with the flashes."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
