@@ -10,9 +10,10 @@ from synloop.flowsheets import loop_results
 from synloop.flowsheets.autothermal import TubeCooled
 from synloop.flowsheets.base import Flowsheet, enthalpy_flow, pass_on, plain
 from synloop.flowsheets.loop_converter import ConverterPass
-from synloop.flowsheets.loop_search import Search
+from synloop.flowsheets.loop_search import LEAST_LIQUID, MOST_RECYCLE, Search
 from synloop.flowsheets.multibed import Beds
 from synloop.flowsheets.stock import start_heater, start_mixer, start_splitter
+from synloop.flowsheets.system import LOCK
 from synloop.io.outcome import Table
 from synloop.models.separator import PhaseSeparator
 from synloop.schema.loop import INERTS, PREHEAT, PURGE
@@ -88,18 +89,31 @@ class SynthesisLoop(Flowsheet):
         """A root with liquid ammonia, a vapour that differs from it, and no flow that runs backwards."""
         ammonia = self.spec.reacting[2]
         return (
-            1e-4 < solution["separator.vapor_fraction"] < 1 - 1e-4
+            solution["separator.vapor_fraction"] < 1 - LEAST_LIQUID
             and solution[f"liquid.x.{ammonia}"] > 1.01 * solution[f"vapor.y.{ammonia}"] > 0
-            and min(solution["production"], solution["recycle_ratio"]) > 0
+            and solution["production"] > 0
+            and 0 < solution["recycle_ratio"] < MOST_RECYCLE
             and solution[PURGE] >= 0
             and all(solution[f"vapor.y.{name}"] > -1e-12 for name in self.spec.fluid.names)
         )
 
     def warnings(self, solution: "Solution") -> list[str]:
-        return [*loop_results.warnings(self, solution), *super().warnings(solution)]
+        return [*self._instability(solution), *loop_results.warnings(self, solution), *super().warnings(solution)]
 
     def tables(self, solution: "Solution") -> list[Table]:
         return loop_results.tables(self, solution)
+
+    def _instability(self, solution: "Solution") -> list[str]:
+        """A converter whose top temperature is given may be on the unstable one of its branches."""
+        if not self.spec.heats_its_feed or PREHEAT in solution.given:
+            return []
+        with LOCK:
+            solution.system.specify(solution.given)
+            self.apply_definitions()
+            state = solution.streams["converter in"].flows, solution[self.spec.top], solution[PREHEAT]
+            if ConverterPass(self.converter, solution.given).is_stable(*state):
+                return []
+        return [f"This steady state is unstable: at a fixed {PREHEAT} the converter would heat up or blow out."]
 
     def _add_make_up_compressor(self) -> None:
         """Stages of equal ratio. Make-up gas that is already above the loop's pressure is let down into it."""
@@ -191,6 +205,12 @@ class SynthesisLoop(Flowsheet):
     def _add_compressor(self, name: str, efficiency: str) -> Any:
         unit = self.add(name, Compressor(property_package=self.fs.gas))
         self.define(unit.efficiency_isentropic[0], self.given(efficiency))
+        # With one composition on both sides the entropy of mixing cancels; its slope is infinite for an absent gas.
+        suction, ideal = unit.control_volume.properties_in[0].state, unit.properties_isentropic[0].state
+        discharge = self.fs.gas.fluid.state(
+            ideal.temperature, ideal.pressure, suction.mole_fractions, ideal.compressibility
+        )
+        unit.isentropic[0].set_value(discharge.entropy == suction.entropy)
         return unit
 
 

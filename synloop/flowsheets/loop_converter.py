@@ -34,6 +34,11 @@ class ConverterPass:
             self._hold(self._given[converter.tear.top])
         return Effluent(self._extent(), converter.outlet.temperature.value, converter.outlet.pressure.value)
 
+    def is_stable(self, flows: Mapping[str, float], top: float, preheat: float) -> bool:
+        """Whether a hotter top would be short of heat. That is needed for stability, but allows oscillation."""
+        self._flows = flows
+        return self._excess(top + 0.5, preheat) > self._excess(top, preheat)
+
     def _extent(self) -> float:
         nitrogen = self._converter.spec.reacting[0]
         return float(self._flows[nitrogen] - self._converter.outlet.flow_mol_comp[nitrogen].value)

@@ -133,6 +133,11 @@ def warnings(sheet: SynthesisLoop, solution: Solution) -> Iterator[str]:
         yield f"Most of the make-up gas, {1 - used:.0%}, leaves unconverted by the purge, because {cause}"
     elif solution["recycle_ratio"] > 15:
         yield f"The recycle is {solution['recycle_ratio']:.0f} times the make-up gas, because {cause}"
+    if solution.given.get(PURGE) == 0 and solution[INERTS] > 1e-6:
+        yield (
+            "With no purge the inerts have no way out but to dissolve in the product. They accumulate to "
+            f"{solution[INERTS]:.1%}, a level that is only as certain as their solubility."
+        )
 
     cooled = [solution[f"{bed}.outlet_temperature"] for bed, after in _intercooled(sheet) if solution[after] < 0]
     if solution[PREHEAT] > (hottest := max([solution["outlet.temperature"], *cooled])):

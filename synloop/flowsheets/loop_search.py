@@ -20,7 +20,10 @@ from synloop.properties.fluid import Fluid
 from synloop.schema.loop import INERTS, PURGE, LoopSpec
 
 LEAST_RECYCLE, MOST_RECYCLE, GROWTH = 0.5, 300.0, 1.6
-"""The scan of the recycle, in units of the make-up flow."""
+"""The scan of the recycle, in units of the make-up flow. A state with more than the most is not taken for one."""
+
+LEAST_LIQUID = 1e-4
+"""The share of the effluent that must condense for a loop to count as making liquid."""
 
 
 class Extinguished(SolveError):
@@ -44,6 +47,7 @@ class Balance:
     recycle: float
     extent: float
     purge: float
+    liquid: float
     vapor: dict[str, float]
     """Mole fractions."""
     is_dry: bool
@@ -126,7 +130,8 @@ class Balances:
         is_dry = dew >= bubble or (not is_limited and too_far(dew) >= 0)
         extent = bubble if is_limited else dew if is_dry else brentq(too_far, dew, bubble, xtol=1e-13 * self._most)
         purge, x, y = split(extent)
-        return Balance(recycle, extent, purge, self._named(y), is_dry, is_limited), x
+        liquid = float((feed + nu * extent).sum()) - purge
+        return Balance(recycle, extent, purge, liquid, self._named(y), is_dry, is_limited), x
 
     def _named(self, fractions: np.ndarray) -> dict[str, float]:
         return dict(zip(self._fluid.names, fractions.tolist(), strict=True))
@@ -153,26 +158,36 @@ class Search:
         """The one with the least recycle, which makes the most ammonia."""
         self._check_the_way_out()
         start = math.log(LEAST_RECYCLE)
-        while self._surplus(start) >= 0 and start > -12:
+        while (self._surplus(start) >= 0 and start > -12) or (self._error_at(start) and start > -2.5):
             start -= 1.0
         root = first_rise(self._surplus, self._scan(start), 1e-4)
-        if root is None or abs(self._surplus(root)) > 0.02 or self._tried[root][0].is_dry:
+        if root is None or root > math.log(0.99 * MOST_RECYCLE):
             raise self._failure()
+        if abs(self._surplus(root)) > 0.02:  # not a root but a jump, from a recycle at which the converter fails
+            nearest = sorted(self._tried, key=lambda point: abs(point - root))
+            reason = next(filter(None, map(self._error_at, nearest)), "The converter jumps between two of its states.")
+            raise SolveError(f"The loop has no steady state at the recycle that its feed needs. {reason}")
         balance = self._tried[root][0]
+        if balance.is_dry or balance.liquid < 1.1 * LEAST_LIQUID * (balance.recycle + balance.purge):
+            raise self._failure()
         if INERTS in self._given and balance.is_limited:
             raise self._unreachable_inert_level(balance)
         return balance
 
     def _scan(self, point: float) -> Iterable[float]:
-        """Logarithms of the recycle ratio, until the liquid vanishes or a converter that worked fails."""
-        has_worked = False
-        while point < math.log(MOST_RECYCLE):
+        """Logarithms of the recycle ratio, until the liquid vanishes or the converter has blown out for good."""
+        previous = 0.0
+        while point < math.log(GROWTH * MOST_RECYCLE):
             yield point
             balance, effluent = self._tried[point]
-            if balance.is_dry or (has_worked and isinstance(effluent, SolveError)):
+            strength = _strength(self._spec, balance.vapor)  # more recycle purges more, which may yet light it
+            if balance.is_dry or (isinstance(effluent, Extinguished) and 1e-6 < strength < 1.05 * previous):
                 return
-            has_worked = isinstance(effluent, Effluent)
-            point += math.log(GROWTH)
+            point, previous = point + math.log(GROWTH), strength
+
+    def _error_at(self, point: float) -> SolveError | None:
+        effluent = self._tried[point][1]
+        return effluent if isinstance(effluent, SolveError) else None
 
     def _surplus(self, point: float) -> float:
         """By what share the converter makes more than the balances need."""
@@ -221,15 +236,15 @@ class Search:
         )
 
     def _failure(self) -> SolveError:
-        errors = [effluent for _, effluent in self._tried.values() if isinstance(effluent, SolveError)]
-        passes = {point: (b, e) for point, (b, e) in self._tried.items() if isinstance(e, Effluent)}
+        balance, last = self._tried[max(self._tried)]
+        passes = [effluent for _, effluent in self._tried.values() if isinstance(effluent, Effluent)]
         if not passes:
-            return SolveError(f"The loop has no steady state that makes liquid. {errors[-1]}")
-        balance, effluent = max(passes.values(), key=lambda both: both[1].extent)
-        reason = shortfall(self._spec, self._given, balance.vapor, effluent.temperature)
-        last = self._tried[max(self._tried)][1]
+            return SolveError(f"The loop has no steady state that makes liquid. {last}")
+        state = self._spec, self._given, balance.vapor, max(passes, key=lambda effluent: effluent.extent).temperature
+        reason = shortfall(*state)
         if isinstance(last, Extinguished):
-            reason = f"the converter blows out before the recycle is large enough to convert the feed. {last}"
+            blow_out = "the converter blows out before the recycle is large enough to convert the feed."
+            reason = f"{_hindrance(*state) or blow_out} {last}"
         elif isinstance(last, SolveError):
             reason += f" More recycle does not help. {last}"
         return SolveError(f"The loop has no steady state that makes liquid: {reason}")
@@ -237,21 +252,35 @@ class Search:
 
 def shortfall(spec: LoopSpec, given: Mapping[str, float], vapor: Mapping[str, float], outlet: float) -> str:
     """Why a loop converts too little, from the recycle's composition and the converter's outlet temperature."""
-    nitrogen, hydrogen, ammonia = (max(vapor[name], 1e-30) for name in spec.reacting)
-    if min(4 * nitrogen, 4 * hydrogen / 3) < 0.4 * (1 - ammonia):
-        return _build_up(spec, given, vapor)
-    quotient = ammonia / (nitrogen**0.5 * hydrogen**1.5 * given["loop.pressure"] / ATM)
-    if quotient > 0.5 * equilibrium_constant(outlet):
-        return (
-            f"the separator is too warm to condense much ammonia. At {given['loop.separator_temperature']:.0f} K its "
-            f"vapour holds {ammonia:.1%}, which is near or above the equilibrium at the converter's outlet, at "
-            f"{outlet:.0f} K. Lower loop.separator_temperature, raise loop.pressure, or run the converter cooler."
-        )
-    purge = f", lower {PURGE}" if given.get(PURGE, 0.0) > 0.05 else ""
-    return (
-        f"there is more feed than the catalyst can convert. Lower feed.flow{purge}, add catalyst, raise loop.pressure, "
-        "or check that the beds are hot enough."
+    less_purge = "" if given.get(PURGE) == 0 else " purge less,"
+    return _hindrance(spec, given, vapor, outlet) or (
+        f"there is more feed than the catalyst can convert. Lower feed.flow, add catalyst,{less_purge} raise "
+        "loop.pressure, or check that the beds are hot enough."
     )
+
+
+def _strength(spec: LoopSpec, vapor: Mapping[str, float]) -> float:
+    """y_N2^0.5 y_H2^1.5, to which the ammonia at equilibrium is proportional."""
+    nitrogen, hydrogen, _ = (max(vapor[name], 0.0) for name in spec.reacting)
+    return float(nitrogen**0.5 * hydrogen**1.5)
+
+
+def _hindrance(spec: LoopSpec, given: Mapping[str, float], vapor: Mapping[str, float], outlet: float) -> str:
+    """What is wrong with the recycle, if anything.
+
+    The separator is blamed if it returns half the ammonia that a pure 3:1 gas holds at equilibrium, and other gases are
+    if they take much of that gas's strength.
+    """
+    ammonia = vapor[spec.reacting[2]]
+    when_pure = 0.25**0.5 * 0.75**1.5 * (1 - ammonia) ** 2
+    if ammonia > 0.5 * equilibrium_constant(outlet) * given["loop.pressure"] / ATM * when_pure:
+        return (
+            f"the separator is too warm to condense enough ammonia. At {given['loop.separator_temperature']:.0f} K its "
+            f"vapour holds {ammonia:.1%}, which leaves little or no room below the equilibrium at the converter's "
+            f"outlet, at {outlet:.0f} K. Lower loop.separator_temperature, raise loop.pressure, or run the beds cooler."
+        )
+    is_diluted = _strength(spec, vapor) < (0.85 if given.get(PURGE) == 0 else 0.6) * when_pure
+    return _build_up(spec, given, vapor) if is_diluted else ""
 
 
 def _build_up(spec: LoopSpec, given: Mapping[str, float], vapor: Mapping[str, float]) -> str:
@@ -263,7 +292,7 @@ def _build_up(spec: LoopSpec, given: Mapping[str, float], vapor: Mapping[str, fl
     way_out = "no way out but to dissolve in the product" if given.get(PURGE) == 0 else "too small a way out"
     if inerts >= max(excess.values()):
         names = ", ".join(name for name in spec.inerts if vapor[name] > 0)
-        return f"the inerts ({names}) have {way_out}, so they accumulate and stop the reaction. {remedy}."
+        return f"the inerts ({names}) have {way_out}, so they accumulate and choke the reaction. {remedy}."
     return (
         f"the make-up gas has an excess of {max(excess, key=excess.__getitem__)}, which has {way_out}, so it "
         f"accumulates like an inert. {remedy}, or bring the H2/N2 ratio nearer to 3."

@@ -35,10 +35,9 @@ class LoopSimulator(Simulator):
             self._proven["passed"] = solution
         return solution
 
-    def _solve(self, given: dict[str, float]) -> Solution:
-        solution = self.solve_forward(given)
-        solution.remarks = self._remarks
-        return solution
+    def forget(self) -> None:
+        super().forget()
+        self._proven.clear()
 
     def _solve_cold(self, given: Mapping[str, float], *, standard_mesh_fails: bool) -> Solution:
         self._proven.clear()
@@ -46,7 +45,7 @@ class LoopSimulator(Simulator):
         return solution
 
     def _may_have_a_hotter_state(self, solution: Solution) -> bool:
-        if not self.spec.heats_its_feed or PREHEAT not in solution.given:
+        if not self._can_blow_out(solution):
             return False
         cold, top = self._proven.get("cold"), self.spec.top
         return cold is None or abs(solution[top] - cold[top]) > NEAR_TOP
@@ -61,20 +60,13 @@ class LoopSimulator(Simulator):
         )
 
     def _responds_normally(self, solution: Solution) -> bool:
+        """With a converter that can blow out, a hotter feed must also make a hotter top."""
         try:
             slopes = solution.gradient(["recycle.molar_flow", "production"], ["feed.flow"])
-            return bool((slopes > 0).all()) and (PREHEAT not in solution.given or self._keeps_its_heat(solution))
+            is_lit = not self._can_blow_out(solution) or solution.gradient([self.spec.top], [PREHEAT])[0, 0] > 0
         except SolveError:
             return False
+        return bool((slopes > 0).all() and is_lit)
 
-    def _keeps_its_heat(self, solution: Solution) -> bool:
-        """Whether a hotter feed goes with a hotter top, as it must for a converter that heats its own to be stable."""
-        if not self.spec.heats_its_feed:
-            return True
-        cause, effect = (PREHEAT, self.spec.top) if PREHEAT in solution.given else (self.spec.top, PREHEAT)
-        return bool(solution.gradient([effect], [cause])[0, 0] > 0)
-
-    def _remarks(self, solution: Solution) -> list[str]:
-        if self._keeps_its_heat(solution):
-            return []
-        return [f"This steady state is unstable: at a fixed {PREHEAT} the converter would heat up or blow out."]
+    def _can_blow_out(self, solution: Solution) -> bool:
+        return self.spec.heats_its_feed and PREHEAT in solution.given
