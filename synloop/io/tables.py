@@ -232,7 +232,7 @@ class _Column:
         if "" not in options:
             raise InputError(
                 f"{where}: no unit is given, and none is guessed. Write it in the header, like "
-                f"'{self.name} [{options[0]}]', or map the header to that under `columns`."
+                f"'{self.name} [{options[0]}]', or map the header to that under `columns` (in a fit, --column)."
             )
         percent = display(self.name, 1.0, "")[1] == "%" and 2 * np.sum(values[plain] > 1) > len(plain)
         if percent or ("%" in by_unit and values[plain].any()):

@@ -108,13 +108,13 @@ def runs_of(sheet: Flowsheet, tables: Sequence[DataTable]) -> list[Run]:
 def _inputs_among(names: Collection[str], sheet: Flowsheet, settable: Collection[str]) -> list[str]:
     """Which cells of a row are inputs.
 
-    A result that could take the place of one of the case's inputs does so, unless the row gives that input too or
-    would have no measurement left.
+    A result that is the one alternative to an input of the case takes its place, unless the row gives that input too
+    or would have no measurement left.
     """
     inputs = [name for name in names if name in sheet.inputs or (name in settable and name not in sheet.results)]
     for group in sheet.spec.alternatives():
         given = [name for name in names if name in group]
-        if given and not set(given) & set(inputs) and len(names) > len(inputs) + len(given):
+        if len(group) == 2 and given and not set(given) & set(inputs) and len(names) > len(inputs) + len(given):
             inputs.append(given[0])
     return inputs
 

@@ -113,7 +113,7 @@ class Estimate:
         return self._profile_end(index, -1), self._profile_end(index, 1)
 
     def _profile_end(self, index: int, side: int) -> float:
-        """A secant search on the root of the rise in cost, which is straight if the model is linear. NaN if it fails."""
+        """A secant search on the root of the rise in cost, which a linear model makes straight. NaN if it fails."""
         best, parameter = self.point, self.parameters[index]
         bound, centre = parameter.upper if side > 0 else parameter.lower, float(best.coordinates[index])
         room = abs(parameter.coordinate(bound) - centre)

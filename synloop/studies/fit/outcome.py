@@ -109,6 +109,7 @@ class FitResult(Outcome):
             *self._outliers(),
             *self._measurements.warnings(),
             *(note for table in self._data for note in table.notes),
+            *["The runs were fitted as the data give them, without [specify]."] * bool(self.case._spec.specify),
             *of_case,
         ]
 

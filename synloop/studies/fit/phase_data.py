@@ -67,7 +67,23 @@ def read_phases(source: Any, components: Sequence[str], columns: Mapping[str, st
     return replace(table, frame=frame, units={name: units[name] for name in frame})
 
 
-def require_columns(table: DataTable, components: Sequence[str]) -> None:
+def completed(table: DataTable, components: Sequence[str], inputs: Mapping[str, float]) -> DataTable:
+    """A table with T, P and a mole fraction. The case gives T or P only if no unread column could be meant for it."""
+    frame, units, notes = table.frame.copy(), dict(table.units), list(table.notes)
+    for name, unit in ((TEMPERATURE, "K"), (PRESSURE, "Pa")):
+        if name not in units and name in inputs and table.text.columns.empty:
+            frame[name], units[name] = inputs[name], unit
+            notes.append(
+                f"{table.source} has no column of {name}, so every row takes the case's {inputs[name]:g} {unit}."
+            )
+    if feeds := [name for name in units if name.startswith(COMPOSITION)]:
+        notes.append(f"{table.source}: {', '.join(feeds)} is not used, since a tie line needs no feed.")
+    table = replace(table, frame=frame, units=units, notes=notes)
+    _require_columns(table, components)
+    return table
+
+
+def _require_columns(table: DataTable, components: Sequence[str]) -> None:
     others = ", ".join(f"'{header}'" for header in list(table.text)[:8])
     others = f" Its other columns are {others}." if others else ""
     wanted = {"temperature": ([TEMPERATURE], "T [K]"), "pressure": ([PRESSURE], "P [bar]")}
@@ -86,7 +102,7 @@ def points_of(tables: Sequence[DataTable], components: Sequence[str]) -> tuple[l
     for table in tables:
         for row, cells in table.frame.to_dict("index").items():
             x, y = (
-                _completed(np.array([cells.get(fraction_name(letter, name), math.nan) for name in components]))
+                _filled(np.array([cells.get(fraction_name(letter, name), math.nan) for name in components]))
                 for letter in PHASES
             )
             point = Measured((table.source, row), cells[TEMPERATURE], cells[PRESSURE], x, y)
@@ -97,7 +113,7 @@ def points_of(tables: Sequence[DataTable], components: Sequence[str]) -> tuple[l
     return points, left_out
 
 
-def _completed(fractions: np.ndarray) -> np.ndarray:
+def _filled(fractions: np.ndarray) -> np.ndarray:
     """One missing fraction is what the others leave. Several are zero, if the others leave nothing."""
     missing, rest = np.isnan(fractions), 1 - np.nansum(fractions)
     if missing.sum() == 1 or abs(rest) < 1e-3:

@@ -17,7 +17,6 @@ from synloop.io.plots import COLORS, new_figure
 from synloop.io.tables import DataTable
 from synloop.properties.fluid import Fluid
 from synloop.properties.interactions import T_REFERENCE
-from synloop.schema.common import COMPOSITION
 from synloop.schema.fit import Fit
 from synloop.studies.fit.estimate import estimate
 from synloop.studies.fit.least_squares import Parameter
@@ -26,10 +25,10 @@ from synloop.studies.fit.phase_data import (
     PHASES,
     Measured,
     Place,
+    completed,
     fraction_name,
     points_of,
     read_phases,
-    require_columns,
     spellings,
 )
 from synloop.studies.fit.phase_residuals import Compositions, Fugacities
@@ -56,10 +55,7 @@ def fit_tie_lines(case: Case, parameters: list[Parameter], sources: Sequence[Any
     tables = [read_phases(source, fluid.names, settings.columns) for source in sources]
     if any(_are_flashes(table, fluid.names) for table in tables):
         return None
-    for table in tables:
-        require_columns(table, fluid.names)
-        if feeds := [name for name in table.units if name.startswith(COMPOSITION)]:
-            table.notes.append(f"{table.source}: {', '.join(feeds)} is not used, since a tie line needs no feed.")
+    tables = [completed(table, fluid.names, case.inputs) for table in tables]
     return PhaseFit(case, parameters, *selected(tables, settings), settings)
 
 

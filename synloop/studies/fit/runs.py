@@ -51,6 +51,13 @@ class Runs:
         self._sigmas, self._unstated = _weights(self._observations, sigmas)
         self.stated = not self._unstated
         self._has_sigmas = bool(sigmas.with_units)
+        inputs = {name for run in runs for name in run.inputs}
+        self._gaps = [
+            f"{name} is empty in {listed([(table.source, row) for row in empty], 5)}, so the case's own value is used."
+            for table in tables
+            for name, column in table.frame.items()
+            if name in inputs and len(empty := column.index[column.isna()])
+        ]
         self._anchors: list[Solution] = []
         self._least = math.inf
         self._settled: list[Solution] = []
@@ -98,7 +105,7 @@ class Runs:
             for message in solution.sheet.warnings(solution) if run.changes else ():
                 alike.setdefault(re.sub(r"[\d.]+", "", message), (message, []))[1].append(run.place)
         mixed = [self.weighting] if self._has_sigmas and not self.stated else []
-        return mixed + [f"{listed(places, 5)}: {message}" for message, places in alike.values()]
+        return mixed + self._gaps + [f"{listed(places, 5)}: {message}" for message, places in alike.values()]
 
     def frame(self) -> DataFrame:
         """A row for each residual, in SI units."""

@@ -133,7 +133,7 @@ class Sigma:
 
 
 class Sigmas:
-    """The stated standard deviations. A key is a whole name, its ending, or a part such as `y`; the closest fit wins."""
+    """The stated standard deviations. A key is a whole name, its ending or a part such as `y`; the longest wins."""
 
     def __init__(self, given: Mapping[str, Any], names: Collection[str], aliases: Mapping[str, str]) -> None:
         self._given = given = {key if key in ("x", "y") else aliases.get(key, key): size for key, size in given.items()}
