@@ -9,7 +9,7 @@ from functools import cache
 
 import cantera as ct
 import numpy as np
-from scipy.integrate import odeint
+from scipy.integrate import odeint, solve_bvp
 from scipy.optimize import brentq
 
 from synloop.properties import component
@@ -168,8 +168,10 @@ class Plant:
 
         def surplus(cold_out):
             ends = hot_in - cold_out, self.temperature(hot, self.enthalpy(hot, hot_in) - duty(cold_out)) - cold_in
-            has_mean = ends[0] * ends[1] > 0 and ends[0] != ends[1]
-            return (conductance * (ends[0] - ends[1]) / math.log(ends[0] / ends[1]) if has_mean else 0) - duty(cold_out)
+            if ends[0] * ends[1] <= 0:
+                return -duty(cold_out)
+            mean = ends[0] if math.isclose(*ends, rel_tol=1e-7) else (ends[0] - ends[1]) / math.log(ends[0] / ends[1])
+            return conductance * mean - duty(cold_out)
 
         cold_out = brentq(surplus, cold_in, hot_in) if abs(hot_in - cold_in) > 1e-3 else cold_in
         quench = self.feed * inputs.get("bed.1.quench", 0)
@@ -177,30 +179,41 @@ class Plant:
         return results | {"bed.1.inlet_temperature": self.temperature(cold + quench, mixed)}
 
     def countercurrent(self, result):
-        """The steady state at the feed temperature that lies nearest a result's, by shooting on the top temperature."""
-        top, feed = result["converter.inlet_temperature"], self.inputs["feed.temperature"]
+        """The steady state at the feed temperature, as a boundary-value problem that starts from a result's profile.
 
-        def miss(top):
-            return self.autothermal(top)["feed.temperature"] - feed
+        Shooting from the top would not do: at low flows it magnifies rounding beyond any use.
+        """
+        slopes, frame, size = self._tube_slopes(-1), result.profiles, np.array([[self.feed[0] / 1000], [1], [1]])
+        guess = frame[[f"converter.{name}" for name in ("conversion", "temperature", "tube_temperature")]].to_numpy().T
+        guess = guess * [[1000], [1], [1]]
+        skip = int(np.argmax(frame["converter.y.NH3"] > 1e-3))  # the rate is singular where there is no ammonia
+        x, start = frame["position"].to_numpy()[skip:], guess[:, skip]
 
-        for reach in (0.02, 0.5):
-            if miss(top - reach) * miss(top + reach) < 0:
-                top = brentq(miss, top - reach, top + reach, xtol=1e-10)
-                break
-        return self.autothermal(top) | {"converter.inlet_temperature": top}
+        def ends(top, bottom):
+            return [top[0] - start[0], top[1] - top[2] - start[1] + start[2], bottom[2] - self.inputs["feed.temperature"]]
 
-    def autothermal(self, top, tube_top=None, points=2):
-        """Down from the top: countercurrent, or co-current if the tube gas starts at a temperature of its own."""
+        def derivatives(_, states):
+            return np.array([slopes(state, 0) for state in (states * size).T]).T / size
+
+        solved = solve_bvp(derivatives, ends, x, guess[:, skip:], tol=1e-2, max_nodes=3000)
+        top = solved.y[1, 0] - start[1] + guess[1, 0]
+        return {"converter.inlet_temperature": top, "outlet.temperature": solved.y[1, -1] if solved.success else math.inf}
+
+    def _tube_slopes(self, direction):
         conductance = self.inputs["converter.heat_transfer_coefficient"] * self.inputs["converter.specific_area"]
-        flow = self.feed.sum() * (-1 if tube_top is None else 1)
 
         def slopes(state, _):
             extent, T, tube = state
-            rate, heat, capacity = self.slopes(self.feed + NU * extent, max(T, 200.0))
+            rate, heat, capacity = self.slopes(self.feed + NU * extent, min(max(T, 140.0), 1200.0))
             removed = conductance * (T - tube)
-            cp = self.gas.enthalpy_and_cp(max(tube, 200.0), self.P, self.feed)[1]
-            return rate, (heat - removed) / capacity, removed / (flow * cp)
+            cp = self.gas.enthalpy_and_cp(min(max(tube, 140.0), 1200.0), self.P, self.feed)[1]
+            return rate, (heat - removed) / capacity, removed / (direction * self.feed.sum() * cp)
 
+        return slopes
+
+    def autothermal(self, top, tube_top=None, points=2):
+        """Down from the top: countercurrent, or co-current if the tube gas starts at a temperature of its own."""
+        slopes = self._tube_slopes(-1 if tube_top is None else 1)
         path = self.integrate(slopes, [0.0, top, tube_top or top], self.inputs["converter.volume"], points)
         extent, outlet, tube = path[-1]
         return {

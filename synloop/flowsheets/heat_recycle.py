@@ -6,6 +6,7 @@ tell, where the excess rises with the top temperature.
 """
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from scipy.optimize import brentq, minimize_scalar
@@ -15,15 +16,15 @@ from synloop.flowsheets.base import Flowsheet, Tear
 from synloop.flowsheets.simulator import Simulator
 from synloop.flowsheets.solution import Solution
 from synloop.flowsheets.system import LOCK
-from synloop.models.tube_bed import COLDEST, FeedTooCold
+from synloop.models.tube_bed import COLDEST, FeedTooCold, FeedTooHot
 
 FEED = "feed.temperature"
 STEP, FIRST_TOP, HOTTEST = 20.0, 780.0, 1500.0
 EXTINGUISHED = 0.25
 """A cold state is extinguished if it converts less than this share of what a hotter top would."""
 
-_FAR_TOO_HOT = -1000.0
-"""The excess, K, that stands for a top temperature which only an impossibly cold feed could hold."""
+_OUT_OF_REACH = 1000.0
+"""The size of the excess, K, that stands for a top temperature which no real feed could hold."""
 
 
 class Scan:
@@ -31,7 +32,8 @@ class Scan:
 
     def __init__(self, simulator: "RecycleSimulator", given: Mapping[str, float]) -> None:
         self._simulator, self._given, self._tear = simulator, given, simulator.tear
-        self._points: dict[float, Solution | None] = {}
+        self._points: dict[float, Solution] = {}
+        self._excesses: dict[float, float] = {}
 
     def states(self) -> Iterator[Solution]:
         """The steady states, the hottest first."""
@@ -47,27 +49,28 @@ class Scan:
             higher, top = top, low
 
     def is_extinguished(self, state: Solution) -> bool:
-        hotter = [p["conversion"] for top, p in self._points.items() if p is not None and top > state[self._tear.top]]
+        hotter = [p["conversion"] for top, p in self._points.items() if top > state[self._tear.top]]
         return state["conversion"] < EXTINGUISHED * max(hotter, default=0.0)
 
     def _point(self, top: float) -> Solution | None:
-        if top not in self._points:
-            try:
-                self._points[top] = self._simulator.solve_cut(self._given, top)
-            except FeedTooCold:
-                self._points[top] = None
-        return self._points[top]
+        self._excess(top)
+        return self._points.get(top)
 
     def _excess(self, top: float) -> float:
-        point = self._point(top)
-        return _FAR_TOO_HOT if point is None else point[self._tear.slack] - self._given[self._tear.slack]
+        if top not in self._excesses:
+            try:
+                point = self._points[top] = self._simulator.estimate(self._simulator.cut(self._given, top))
+                self._excesses[top] = point[self._tear.slack] - self._given[self._tear.slack]
+            except (FeedTooCold, FeedTooHot) as error:
+                self._excesses[top] = -_OUT_OF_REACH if isinstance(error, FeedTooCold) else _OUT_OF_REACH
+        return self._excesses[top]
 
     def _above_all_states(self) -> float:
         """A top that is short of heat, and so hot that more heat would lower the conversion."""
         top = max(FIRST_TOP, self._given[FEED] + STEP)
         while top < HOTTEST:
             here, below = self._point(top), self._point(top - STEP)
-            if here and below and self._excess(top) > 0 and here["conversion"] <= below["conversion"] + 1e-9:
+            if self._excess(top) > 0 and (not here or not below or here["conversion"] <= below["conversion"] + 1e-9):
                 break
             top += STEP
         return top
@@ -82,22 +85,23 @@ class Scan:
         return float(dip.x) if dip.fun < 0 else None
 
     def _state_between(self, low: float, high: float) -> Solution:
-        for tolerance in (1e-2, 1e-6, 1e-11):  # strong cooling makes the excess very steep
+        simulator, name = self._simulator, self._tear.top
+        for tolerance in (1e-2, 1e-5, 1e-9, 1e-12):  # strong cooling makes the excess very steep
             top = brentq(self._excess, low, high, xtol=tolerance, maxiter=200, disp=False)
-            near = [t for t, point in self._points.items() if point is not None and abs(t - top) <= 3 * tolerance]
-            start = self._point(min(near, key=lambda t: abs(self._excess(t)), default=top))
-            state = start and self._simulator.settle(start.system, self._given, start.w)
-            if state and abs(state[self._tear.top] - top) < 0.5 and self._is_as_accurate(state, start):
-                return state
-        if state and abs(state[self._tear.top] - top) < 0.5:
-            return state
+            near = [t for t in self._points if abs(t - top) <= 3 * tolerance]
+            best = min(near, key=lambda t: abs(self._excess(t)), default=None)
+            if best is None or (abs(self._excess(best)) > 1 and tolerance > 1e-12):
+                continue
+            state = simulator.settle(simulator.system, self._given, self._points[best].w)
+            with suppress(SolveError):
+                if state is None or not simulator.is_accurate(state) or abs(state[name] - top) > 0.5:
+                    state = simulator.solve_from(simulator.cut(self._given, best), self._given, skip_standard=True)
+                if abs(state[name] - top) < 0.5:
+                    return state
         raise SolveError(
-            f"The heat recycle has a steady state with {self._tear.top} near {top:.1f} K, but it is too sensitive to "
-            "be resolved. The heat exchange is very strong for this flow: raise the flow or lower the area."
+            f"The heat recycle has a steady state with {name} near {top:.1f} K, but it is too sensitive to be "
+            "resolved. The heat exchange is very strong for this flow: raise the flow or lower the area."
         )
-
-    def _is_as_accurate(self, state: Solution, start: Any) -> bool:
-        return self._simulator.is_accurate(state) or state.mesh_error < 1.1 * start.mesh_error
 
 
 class RecycleSimulator(Simulator):
@@ -132,10 +136,12 @@ class RecycleSimulator(Simulator):
             FEED: solution[FEED]
         }
 
+    def cut(self, given: Mapping[str, float], top: float) -> dict[str, float]:
+        """The given quantities once the recycle is cut at this top temperature."""
+        return {name: number for name, number in given.items() if name != self.tear.slack} | {self.tear.top: top}
+
     def solve_cut(self, given: Mapping[str, float], top: float) -> Solution:
-        """With the recycle cut at this top temperature."""
-        cut = {name: number for name, number in given.items() if name != self.tear.slack}
-        return self.solve_forward(cut | {self.tear.top: top})
+        return self.solve_forward(self.cut(given, top))
 
     def is_stable(self, solution: Solution) -> bool:
         """Whether more heat makes the top hotter. That is needed for stability, but does not rule out oscillation."""
@@ -182,22 +188,18 @@ class RecycleSimulator(Simulator):
             return solution
         top = given[self.tear.top]
 
-        def cut(feed: float) -> Solution:
-            return self.solve_cut({**given, FEED: feed}, top)
+        def trim(feed: float) -> float:
+            return self.estimate(self.cut({**given, FEED: feed}, top))["trim"]
 
-        feed, step = top, -3 * STEP if cut(top)["trim"] < 0 else 3 * STEP
-        while cut(following := max(feed + step, COLDEST))["trim"] * step > 0:
+        feed, step = top, -3 * STEP if trim(top) < 0 else 3 * STEP
+        while trim(following := max(feed + step, COLDEST)) * step > 0:
             feed = following
             if not COLDEST < feed < HOTTEST:
                 raise SolveError(
                     f"No feed between {COLDEST:.0f} and {HOTTEST:.0f} K gives {self.tear.top} = {top:.1f} K: the "
                     "converter recycles too much heat. Give feed.temperature instead, or lower the area."
                 )
-        start = cut(brentq(lambda feed: cut(feed)["trim"], feed, following, xtol=1e-3))
-        solution = self.settle(start.system, given, start.w)
-        if solution is None:
-            raise SolveError(start.system.diagnosis(given))
-        return solution
+        return self.solve_from(self.cut({**given, FEED: brentq(trim, feed, following, xtol=1e-3)}, top), given)
 
     def _remarks(self, solution: Solution) -> list[str]:
         if FEED not in solution.given:

@@ -16,6 +16,8 @@ from synloop.flowsheets.solution import Solution
 from synloop.flowsheets.system import LOCK, System
 from synloop.schema.catalyst import MAX_ELEMENTS
 
+_MOST_REFINEMENTS = 4
+
 
 class Simulator:
     def __init__(self, kind: type[Flowsheet], spec: Any) -> None:
@@ -80,29 +82,59 @@ class Simulator:
     def is_accurate(self, solution: Solution) -> bool:
         return self.mesh is None or solution.mesh_error <= self.mesh.tolerance
 
-    def _solve_cold(self, given: Mapping[str, float], *, standard_mesh_fails: bool) -> Solution:
+    def estimate(self, given: Mapping[str, float]) -> Solution:
+        """Like `solve_forward` but for the streams and scalar results alone: the profiles may be off their equations."""
+        solution = self.solve_warm(given)
+        if solution is not None and self.is_accurate(solution):
+            return solution
+        _start(self.system, given)
+        marched = self.system.starting_point(adapt=False)
+        if solution is None and self.system.steps <= self.system.sheet.elements:
+            solution = self.settle(self.system, given, marched)
+        return solution if solution is not None and self.is_accurate(solution) else Solution(self.system, given, marched)
+
+    def solve_from(self, start: Mapping[str, float], given: Mapping[str, float], *, skip_standard: bool = False) -> Solution:
+        """From no guess. The flowsheet starts itself with the quantities `start`, which are close to the solution."""
         system, best = self.system, None
         refine = self.mesh is not None and self.mesh.refine
-        while True:
-            try:
-                system.start(given)
-            except (ArithmeticError, ValueError) as error:
-                raise _undefined(error) from None
-            skip_standard = refine and (standard_mesh_fails or system is not self.system)
-            for adapt in (True,) if skip_standard else (False, True) if self.mesh else (False,):
-                best = self.settle(system, given, system.starting_point(adapt=adapt)) or best
-                if best is not None and (self.is_accurate(best) or not refine):
-                    return best
-            elements = system.sheet.elements
-            steps = max((len(stage.bed.marcher.edges) - 1 for stage in system.sheet.stages.values()), default=0)
-            if not refine or elements >= min(MAX_ELEMENTS, 2 * steps):
-                break
-            while (elements := 2 * elements) < steps:
-                pass
-            system = self._system(min(elements, MAX_ELEMENTS))
+        _start(system, start)
+        for adapt in (False,) if self.mesh is None else (True,) if skip_standard and refine else (False, True):
+            if adapt and refine and system.steps > system.sheet.elements:
+                system = self._system_for(system.steps)
+                _start(system, start)
+            best = self.settle(system, given, system.starting_point(adapt=adapt)) or best
+            if best is not None and (self.is_accurate(best) or not refine):
+                return best
+        if refine and (best is None or best.system is not system):
+            system = self._system_for(2 * system.sheet.elements)
+            _start(system, start)
+            best = self.settle(system, given, system.starting_point(adapt=True)) or best
         if best is None:
             raise SolveError(system.diagnosis(given))
-        return best
+        return self._refined(best)
+
+    def _solve_cold(self, given: Mapping[str, float], *, standard_mesh_fails: bool) -> Solution:
+        return self.solve_from(given, given, skip_standard=standard_mesh_fails)
+
+    def _refined(self, solution: Solution) -> Solution:
+        """For a solution that has moved away from the profile that its mesh was made for."""
+        for _ in range(_MOST_REFINEMENTS):
+            if self.is_accurate(solution):
+                break
+            system = solution.system
+            system.start_from(system, solution.given, solution.w)
+            if (larger := self._system_for(system.steps)).sheet.elements > system.sheet.elements:
+                larger.start_from(system, solution.given, solution.w)
+                system = larger
+            solution = self.settle(system, solution.given, system.starting_point(adapt=True)) or solution
+        return solution
+
+    def _system_for(self, steps: int) -> System:
+        """With enough elements: the case's number, doubled as often as needed, so that few sizes are compiled."""
+        elements = self.system.sheet.elements
+        while elements < steps:
+            elements *= 2
+        return self._system(min(elements, MAX_ELEMENTS))
 
     def _system(self, elements: int) -> System:
         if elements not in self._systems:
@@ -111,8 +143,11 @@ class Simulator:
         return self._systems[elements]
 
 
-def _undefined(error: Exception) -> SolveError:
-    return SolveError(
-        f"The gas or the rate is undefined at these conditions ({error}). Check the temperatures, the pressure, the "
-        "composition and the constants."
-    )
+def _start(system: System, given: Mapping[str, float]) -> None:
+    try:
+        system.start(given)
+    except (ArithmeticError, ValueError) as error:
+        raise SolveError(
+            f"The gas or the rate is undefined at these conditions ({error}). Check the temperatures, the pressure, "
+            "the composition and the constants."
+        ) from None

@@ -26,6 +26,7 @@ class Probe:
     def __init__(self, graph: Graph, expressions: Iterable[Scalar]) -> None:
         self.column: ca.SX = graph.translate(expressions)
         self._symbols = graph.symbols
+        self._matrix: Any = None
 
     @cached_property
     def _values(self) -> Evaluator:
@@ -42,7 +43,11 @@ class Probe:
     def slopes(self, w: np.ndarray, tangents: np.ndarray) -> np.ndarray:
         """The change of each expression along each column of `tangents`."""
         with LOCK:
-            return self._jacobian(w) @ tangents
+            if self._matrix is None:
+                self._matrix = self._jacobian(w)
+            else:  # a new sparse matrix would cost more than its entries do
+                self._matrix.data = self._jacobian.values(w)
+            return self._matrix @ tangents
 
 
 class Square:
@@ -139,6 +144,28 @@ class System:
         self.specify(values)
         self.sheet.apply_definitions()
         self.sheet.initialize()
+
+    def start_from(self, other: "System", values: Mapping[str, float], w: np.ndarray) -> None:
+        """Take as starting values a solution of the same flowsheet on another mesh."""
+        other.graph.write(w)
+        for (name, stage), errors in zip(self.sheet.stages.items(), other.element_errors(w), strict=True):
+            stage.bed.marcher.adopt(other.sheet.stages[name].bed, errors)
+        for source in other.sheet.model.component_objects(Var):
+            target = self.sheet.model.find_component(source.name)
+            for index in set(source) & set(target) if source.is_indexed() else (None,):
+                target[index].set_value(source[index].value, skip_validation=True)
+        self.specify(values)
+
+    def element_errors(self, w: np.ndarray) -> list[np.ndarray]:
+        """For each bed, the estimated error in each element, K."""
+        counts = [self.sheet.elements * len(stage.bed.differentials) for stage in self.sheet.stages.values()]
+        by_bed = np.split(np.abs(self.mesh_errors(w)), np.cumsum(counts)[:-1])
+        return [errors.reshape(self.sheet.elements, -1).max(axis=1) for errors in by_bed]
+
+    @property
+    def steps(self) -> int:
+        """The most elements that a bed asks for, after a start."""
+        return max((len(stage.bed.marcher.edges) - 1 for stage in self.sheet.stages.values()), default=0)
 
     def starting_point(self, *, adapt: bool) -> np.ndarray:
         """The vector after `start`, on the standard mesh or on one fitted to the profiles."""

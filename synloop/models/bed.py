@@ -168,14 +168,14 @@ class FixedBedData(UnitModelBlockData):
         """The bed's name in a message."""
         return str(self.local_name).replace("_", " ")
 
-    def floors(self) -> list[tuple[Any, float, SolveError]]:
-        """Variables at the first node, the values below which integration is abandoned, and the error to raise."""
+    def limits(self) -> list[tuple[Any, float, float, SolveError]]:
+        """Variables at the first node, the range outside which integration is abandoned, and the error to raise."""
         if not self.config.flow_path:
             return []
         error = SolveError(
             f"In {self.label}, friction uses up the pressure. Lower the flow, or use larger particles or a wider bed."
         )
-        return [(self.pressure[0], 0.1 * self.inlet_state.pressure.value, error)]
+        return [(self.pressure[0], 0.1 * self.inlet_state.pressure.value, np.inf, error)]
 
     @property
     def _has_pellets(self) -> bool:

@@ -69,7 +69,7 @@ class Marcher:
         self._bed = bed
         self.edges = np.empty(0)
         """Of the last integration's steps, as fractions of the volume."""
-        self._rows = np.empty((0, 0))
+        self._places, self._rows = np.empty(0), np.empty((0, 0))
 
     def __getstate__(self) -> dict[str, Any]:
         """A copied model compiles its own step."""
@@ -85,7 +85,7 @@ class Marcher:
         bed.set_entrance()
         w = step.graph.read()
         typical = typical_sizes(step.unknowns, sum(bed.inlet_state.flow_mol_comp.extract_values().values()))
-        floors = [(step.slots[0].tolist().index(step.graph.index(v)), least, why) for v, least, why in bed.floors()]
+        limits = [(step.slots[0].tolist().index(step.graph.index(v)), *rest) for v, *rest in bed.limits()]
         step.newton.forget()
 
         rows, edges, width = [np.where(step.is_slope, 0.0, w[step.slots[0]])], [0.0], 0.05
@@ -99,11 +99,12 @@ class Marcher:
             if error <= 1:
                 rows[-1:] = w[step.slots] / per_width
                 edges.append(1.0 if is_last else edges[-1] + width)
-                for column, least, failure in floors:
-                    if rows[-1][column] < least:
+                for column, least, most, failure in limits:
+                    if not least <= rows[-1][column] <= most:
                         raise failure
                 if is_last:
                     self.edges, self._rows = np.array(edges), np.array(rows)
+                    self._places = _nodes(self.edges, bed.config.points)
                     self._store(step.variables[-1], rows[-1])
                     bed.set_exit()
                     return
@@ -118,14 +119,22 @@ class Marcher:
             "Check the composition, the temperature and the catalyst's constants."
         )
 
+    def adopt(self, solved: Any, errors: np.ndarray) -> None:
+        """Take the profile that a like bed holds as the last integration, with steps that even out its errors."""
+        points = solved.config.points
+        edges = np.array([*(start.value for start in solved.start.values()), 1.0])
+        self._places = _nodes(edges, points)
+        self._rows = np.array([[variable.value for variable in node] for node in _by_node(solved, Var)])
+        self._rows[:, self._step.is_slope] /= _widths_by_node(edges, points)
+        self.edges = even_steps(edges, errors / solved.config.tolerance, points)
+
     def lay_profile(self, *, adapt: bool) -> None:
         """Set every node from the last integration, on the standard mesh or on one made of the integration's steps."""
         bed, step, points = self._bed, self._step, self._bed.config.points
         edges = _fit_mesh(self.edges, bed.config.elements) if adapt else bed.standard_mesh()
         bed.set_mesh(edges)
-        rows = interpolate(_nodes(self.edges, points), self._rows, points, _nodes(edges, points))
-        widths = np.diff(edges)
-        rows[:, step.is_slope] *= np.concatenate([widths[:1], np.repeat(widths, points)])[:, None]
+        rows = interpolate(self._places, self._rows, points, _nodes(edges, points))
+        rows[:, step.is_slope] *= _widths_by_node(edges, points)
         for variables, row in zip(step.variables, rows, strict=True):
             self._store(variables, row)
 
@@ -138,6 +147,18 @@ class Marcher:
 def _nodes(edges: np.ndarray, points: int) -> np.ndarray:
     inner = edges[:-1, None] + np.diff(edges)[:, None] * radau_nodes(points)[1:]
     return np.concatenate([[0.0], inner.ravel()])
+
+
+def _widths_by_node(edges: np.ndarray, points: int) -> np.ndarray:
+    widths = np.diff(edges)
+    return np.concatenate([widths[:1], np.repeat(widths, points)])[:, None]
+
+
+def even_steps(edges: np.ndarray, errors: np.ndarray, points: int) -> np.ndarray:
+    """Edges between which the errors, given for each element as shares of the tolerance, would all be small alike."""
+    parts = np.clip((errors / (0.3 * MARGIN)) ** (1 / (points + 1)), 0.5, 8.0)
+    passed = np.concatenate([[0.0], np.cumsum(parts)])
+    return np.interp(np.linspace(0, passed[-1], int(np.ceil(passed[-1])) + 1), passed, edges)
 
 
 def _fit_mesh(steps: np.ndarray, elements: int) -> np.ndarray:

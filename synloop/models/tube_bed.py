@@ -5,6 +5,7 @@
 The top is the end where the reacting gas enters. The tubes lose no pressure.
 """
 
+import math
 from typing import Any
 
 from idaes.core import declare_process_block_class
@@ -20,11 +21,15 @@ __all__ = ["TubeCooledBed"]  # noqa: F822 (IDAES's decorator defines it)
 
 TubeCooledBed: Any
 
-COLDEST = 150.0
+COLDEST, HOTTEST_FEED = 150.0, 1100.0
 
 
 class FeedTooCold(SolveError):
     """No real feed could hold the top temperature that was given."""
+
+
+class FeedTooHot(SolveError):
+    """No real feed could hold the top temperature that was given, at which ammonia decomposes and takes up heat."""
 
 
 @declare_process_block_class("TubeCooledBed")
@@ -60,12 +65,16 @@ class TubeCooledBedData(FixedBedData):
         top, temperature = self.tube_top, self.tube_temperature[self.z.last()].value
         self.tube_bottom.assign(top.flow_mol_comp.extract_values(), temperature, top.pressure.value)
 
-    def floors(self) -> list[tuple[Any, float, SolveError]]:
-        error = FeedTooCold(
-            f"In the {self.label}, the tubes take up so much heat that the feed would have to be colder than "
-            f"{COLDEST:.0f} K. Give the feed temperature instead, or raise the top temperature or the flow."
-        )
-        return [*super().floors(), (self.tube_temperature[0], COLDEST, error)]
+    def limits(self) -> list[tuple[Any, float, float, SolveError]]:
+        if not self.config.countercurrent:
+            return super().limits()
+        cause = f"In the {self.label}, the tubes exchange so much heat that the feed would have to be"
+        remedy = "Give the feed temperature instead, or raise the flow."
+        hottest = max(HOTTEST_FEED, self.tube_top.temperature.value + 50)
+        too_cold = FeedTooCold(f"{cause} colder than {COLDEST:.0f} K. {remedy}")
+        too_hot = FeedTooHot(f"{cause} hotter than {hottest:.0f} K. {remedy}")
+        tubes = self.tube_temperature[0]
+        return [*super().limits(), (tubes, COLDEST, math.inf, too_cold), (tubes, 0.0, hottest, too_hot)]
 
     def _declare_variables(self) -> None:
         super()._declare_variables()
