@@ -85,7 +85,7 @@ class Flowsheet:
     warm_start: ClassVar[bool] = True
     """Whether every solution of the equations is the wanted one, so that the last may serve as the next start."""
 
-    headline: ClassVar[tuple[str, ...]] = ()
+    headline: tuple[str, ...] = ()
     """The results that a summary shows."""
 
     def __init__(self, spec: Any, elements: int = 0) -> None:

@@ -28,8 +28,6 @@ class IsothermalBed(Converter):
 
 
 class Laboratory(Flowsheet):
-    headline = ("conversion", "space_time_yield", "feed.temperature", "feed.pressure", "bed.space_velocity")
-
     def build(self) -> None:
         self.converter = converter = IsothermalBed(self, self.spec, self.draw("", "feed", "feed"))
         self.draw(converter.exit, "product", "product")
@@ -44,6 +42,8 @@ class Laboratory(Flowsheet):
         heat = (outlet.flow_mol * outlet.state.enthalpy - feed.flow_mol * feed.state.enthalpy) / FLOW
         self.results["space_time_yield"] = Reading(made / volume, "mol/m^3/s")
         self.results["bed.duty"] = Reading(heat, "W")
+        conditions = ("feed.temperature", "feed.pressure", "bed.space_velocity")
+        self.headline = (f"outlet.y.{product}", "conversion", "space_time_yield", *conditions)
 
     def initialize(self) -> None:
         self.converter.initialize()

@@ -31,7 +31,7 @@ def tables(sheet: Flowsheet, solution: Solution) -> list[Table]:
     names = list(sheet.headline)
     if sheet.stages:
         names += [f"outlet.y.{sheet.spec.chemistry.product}"] + ["pressure_drop"] * bool(_loses_pressure(sheet))
-    found = [value_table("Results", solution, names)]
+    found = [value_table("Results", solution, dict.fromkeys(names))]
     if len(sheet.stages) > 1:
         found.append(_bed_table(sheet, solution))
     if sheet.streams:
@@ -79,6 +79,12 @@ def profile_frame(solution: Solution, parts: int = 8) -> DataFrame:
         for name in stage.profiles:
             if name != "volume":
                 columns[_column(bed, name)] = collocation.interpolate(nodes, solution.profile(bed, name), points, x)
+        at_nodes = solution.profile(
+            bed, "effectiveness"
+        )  # where it is limited it has corners, which polynomials overshoot
+        columns[_column(bed, "effectiveness")] = columns[_column(bed, "effectiveness")].clip(
+            at_nodes.min(), at_nodes.max()
+        )
         frames.append(DataFrame(columns))
         ahead += nodes[-1]
     return concat(frames, ignore_index=True) if frames else DataFrame()
