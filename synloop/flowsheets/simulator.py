@@ -91,9 +91,13 @@ class Simulator:
         marched = self.system.starting_point(adapt=False)
         if solution is None and self.system.steps <= self.system.sheet.elements:
             solution = self.settle(self.system, given, marched)
-        return solution if solution is not None and self.is_accurate(solution) else Solution(self.system, given, marched)
+        return (
+            solution if solution is not None and self.is_accurate(solution) else Solution(self.system, given, marched)
+        )
 
-    def solve_from(self, start: Mapping[str, float], given: Mapping[str, float], *, skip_standard: bool = False) -> Solution:
+    def solve_from(
+        self, start: Mapping[str, float], given: Mapping[str, float], *, skip_standard: bool = False
+    ) -> Solution:
         """From no guess. The flowsheet starts itself with the quantities `start`, which are close to the solution."""
         system, best = self.system, None
         refine = self.mesh is not None and self.mesh.refine

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from synloop.algebra import Scalar
+from synloop.algebra import Scalar, tanh
 from synloop.constants import R
 from synloop.properties.components import Component, horner
 
@@ -126,7 +126,10 @@ class RedlichKwong:
 
 
 class Soave(RedlichKwong):
-    """sqrt(alpha) = |1 + m (1 - sqrt(Tr))| (Soave 1972; Peng & Robinson 1976)."""
+    """sqrt(alpha) = |1 + m (1 - sqrt(Tr))| (Soave 1972; Peng & Robinson 1976).
+
+    The corner at zero, near 1030 K for nitrogen in SRK, would make the enthalpy jump, so it is rounded over a few K.
+    """
 
     def __init__(self, family: Family, compound: Component) -> None:
         super().__init__(family, compound)
@@ -137,9 +140,11 @@ class Soave(RedlichKwong):
     def at(self, temperature: Scalar, root_temperature: Scalar) -> tuple[tuple[Scalar, ...], tuple[Scalar, ...]]:
         root = self.intercept + self.slope * root_temperature
         first = 0.5 * self.slope * root_temperature
-        if self.changes_sign and is_number(root):
-            root, first = abs(root), first * (1 - 2 * (root < 0))
-        elif self.changes_sign:
-            size = abs(root)
-            root, first = size, first * (root / size)
-        return (root, first, -0.5 * first), self.b
+        if not self.changes_sign:
+            return (root, first, -0.5 * first), self.b
+        width = 1e-3 * self.root_a
+        u = root / width
+        sign = tanh(u)
+        bend = 1 - sign * sign
+        turned = first * (sign + u * bend)
+        return (root * sign, turned, first * first * bend * (1 - u * sign) * (2 / width) - 0.5 * turned), self.b
