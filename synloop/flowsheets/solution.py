@@ -39,12 +39,13 @@ class Stream:
 class Solution:
     """`given` holds the quantities that were given, and `w` the vector of `system` that meets its equations."""
 
+    extinguished: bool | None = None
+    """Whether a heat recycle has gone out. It is known, at no cost, where the feed temperature was given."""
+
     def __init__(self, system: System, given: Mapping[str, float], w: np.ndarray) -> None:
         self.system, self.sheet, self.given, self.w = system, system.sheet, given, w
         self.remarks: Callable[[Solution], list[str]] | None = None
         """Gives the warnings that take further solves to find."""
-        self.extinguished: bool | None = None
-        """Whether a heat recycle has gone out. It is known, at no cost, where the feed temperature was given."""
         self._profiles: dict[tuple[str, str], np.ndarray] = {}
         self._peaks: dict[tuple[str, str, str], tuple[str, float, float]] = {}
 

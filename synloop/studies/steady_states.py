@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, SolveError, suggestion
 from synloop.io.units import display, quoted
-from synloop.schema.base import Measure
+from synloop.schema.base import Measure, positive
 from synloop.studies.continuation import Curve, Point, correct, crossing, trace
 from synloop.studies.steady_states_outcome import BLOW_OUT, FEED, IGNITION, State, SteadyStates
 from synloop.studies.sweep_points import in_unit, share_unit, unit_of
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from synloop.case import Case
     from synloop.flowsheets.heat_recycle import RecycleSimulator
     from synloop.flowsheets.solution import Solution
+    from synloop.result import Result
 
 __all__: list[str] = []
 
@@ -34,49 +35,74 @@ _SEEDS = (0.0, 1.0, 0.5, 0.25, 0.75)
 """Where in the range every state is sought, to find branches that are not connected to the case's own."""
 _KELVINS, _FACTORS, _COLDEST_FEED = (60.0, 150.0, 300.0), (1.5, 2.5, 5.0), 200.0
 """The ever wider ranges that are tried if none is given."""
+_SAME_TOP = 0.05
+_TEMPERATURE = positive("K", 10.0, 3000.0).parse("300 K", FEED)
 
 
 def steady_states(case: Case, vary: str | None, between: Any) -> SteadyStates:
     spec, name = case._spec, FEED if vary is None else vary
-    temperatures = next((group for group in spec.alternatives() if FEED in group), (FEED,))
-    if not isinstance(name, str) or name not in (*spec.inputs, *temperatures):
-        known = suggestion(str(name), [*spec.inputs, *temperatures])
-        raise InputError(f"vary: {quoted(name)} is not a numeric input of this case; give it a value first. {known}")
-    like = next(
-        (spec.inputs[n] for n in ((name, *temperatures) if name in temperatures else (name,)) if n in spec.inputs), None
-    )
-    ends = None if between is None or like is None else _ends(between, like, name)
+    either = next((group for group in spec.alternatives() if FEED in group), (FEED,))
+    measures = dict.fromkeys(either, _TEMPERATURE) | spec.inputs
+    if not isinstance(name, str) or name not in measures:
+        known = suggestion(str(name), measures)
+        raise InputError(f"vary: {quoted(name)} is not a numeric input that this case gives. {known}")
+    measure = measures[name]
+    limits, unit = (None, measure.unit) if between is None else _ends(between, measure, name)
     own = case.solve()
-    if not spec.recycles_heat or like is None:
-        note = "This flowsheet recycles no heat, so it has one steady state and no turning points."
-        return SteadyStates(case, own, [State(case, own._solution, "single")], [], [], vary, None, note, [])
+    if not spec.recycles_heat:
+        return _without_a_curve(case, own)
 
     simulator: RecycleSimulator = case._simulator  # type: ignore[assignment]
-    inputs = {n: own[n] for n in spec.inputs}
-    solutions = simulator.states({n: x for n, x in inputs.items() if x != spec.inputs[n]})
     given, top = simulator.with_feed_given(own._solution), simulator.tear.top
-    limits = None
-    if ends is not None:
-        low, high, unit = ends
-        per_unit = 1.0 if unit == like.unit else _flow_factor(own._solution, like.unit)
-        limits = low * per_unit, high * per_unit
+    solutions = simulator.states_given(given)
+    if limits and unit != measure.unit:
+        molar_mass = own["feed.mass_flow"] / own["feed.molar_flow"]
+        factor = molar_mass if unit == "mol/s" else 1 / molar_mass
+        limits = limits[0] * factor, limits[1] * factor
     if name == top:
         name, limits = FEED, limits and _feed_range(simulator, given, limits)
-    for tried in [limits] if limits else _default_ranges(simulator, given, name, like):
-        plane = _Plane(simulator, given, name, *tried)
-        plane.cover(solutions)
-        if plane.breaks or {IGNITION, BLOW_OUT} <= {kind for kind, _ in plane.turning_points}:
-            break
+    ranges = [limits] if limits else _default_ranges(simulator, given, name, measure)
+    plane = _wide_enough((_Plane(simulator, given, name, *ends) for ends in ranges), solutions)
+
     solutions = sorted([*solutions, *plane.missed(solutions)], key=lambda solution: solution[top])
     states = [_state(case, simulator, solution, solutions) for solution in solutions]
-    if own._solution.extinguished is not None:
-        own = min(states, key=lambda state: abs(state[top] - own[top]))
+    nearest = min(states, key=lambda state: abs(state[top] - own[top]), default=None)
+    if nearest is not None and abs(nearest[top] - own[top]) < _SAME_TOP:
+        own = nearest
+    else:  # the case lies on a turning point, where two states have merged
+        own = _state(case, simulator, own._solution, [])
+        states = sorted([*states, own], key=lambda state: state[top])
     turns = [State(case, solution, kind) for kind, solution in plane.turning_points]
     branches = [[_on_branch(case, point) for point in curve.points] for curve in plane.curves]
     return SteadyStates(case, own, states, turns, branches, name, (plane.low, plane.high), "", plane.warnings)
 
 
-def _ends(between: Any, measure: Measure, name: str) -> tuple[float, float, str]:
+def _without_a_curve(case: Case, own: Result) -> SteadyStates:
+    kind, faults = "single", []
+    note = "This flowsheet recycles no heat, so it has one steady state and no turning points."
+    if case._spec.flowsheet == "loop":
+        kind = "unstable" if any("is unstable" in warning for warning in own.warnings) else "operating"
+        note = "This is the steady state that `synloop run` gives."
+        faults = [
+            "A loop may have other steady states, which are not searched for. To find the turning points of its "
+            "converter, write that as a case of its own, with the converter's inlet gas as the feed."
+        ]
+    return SteadyStates(case, own, [State(case, own._solution, kind)], [], [], None, None, note, faults)
+
+
+def _wide_enough(planes: Iterator[_Plane], own: list[Solution]) -> _Plane:
+    """The first that shows both ignition and blow-out, or else the widest in which the curve can be followed."""
+    best = next(planes)
+    best.cover(own)
+    while not best.breaks and len({kind for kind, _ in best.turning_points}) < 2 and (wider := next(planes, None)):
+        wider.cover(own)
+        if wider.breaks and len(wider.turning_points) <= len(best.turning_points):
+            break
+        best = wider
+    return best
+
+
+def _ends(between: Any, measure: Measure, name: str) -> tuple[tuple[float, float], str]:
     """The range in SI units, and which ones."""
     ends = share_unit(between.split(":")) if isinstance(between, str) else between
     if isinstance(ends, Mapping) or not hasattr(ends, "__len__") or len(ends) != 2:
@@ -91,13 +117,7 @@ def _ends(between: Any, measure: Measure, name: str) -> tuple[float, float, str]
     low, high = sorted(numbers)
     if high - low <= 1e-9 * abs(high):
         raise InputError(f"{name}: both ends of the range are the same. Give two different values.")
-    return low, high, unit
-
-
-def _flow_factor(solution: Solution, wanted: str) -> float:
-    """From a molar feed flow to one by mass, or the other way round."""
-    molar_mass = solution["feed.mass_flow"] / solution["feed.molar_flow"]
-    return molar_mass if wanted == "kg/s" else 1 / molar_mass
+    return (low, high), unit
 
 
 def _feed_range(simulator: RecycleSimulator, given: dict[str, float], tops: tuple[float, float]) -> tuple[float, float]:
@@ -229,7 +249,7 @@ class _Plane:
                 with suppress(SolveError):
                     cut = crossing(self.excess, a, b, lambda point: point.state[self.name] - now).state
                     state = self.simulator.settle(cut.system, self.given, cut.w)
-                    if state is not None and all(abs(state[top] - other) > 0.05 for other in tops):
+                    if state is not None and all(abs(state[top] - other) > _SAME_TOP for other in tops):
                         tops.append(state[top])
                         yield state
 

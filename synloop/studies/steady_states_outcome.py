@@ -30,8 +30,7 @@ IGNITION, BLOW_OUT = "ignition", "blow-out"
 
 
 class State(Result):
-    """A result with its `kind`: ignited, unstable, extinguished or single; or, where a branch turns, ignition or
-    blow-out."""
+    """A result with a `kind`, such as ignited, unstable, extinguished, ignition or blow-out."""
 
     def __init__(self, case: Case, solution: Solution, kind: str) -> None:
         super().__init__(case, solution)
@@ -60,6 +59,9 @@ class SteadyStates(Outcome):
     """The range of the varied input, in SI units."""
     _note: str
     _faults: list[str]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._own
 
     def __getitem__(self, name: str) -> float:
         return self._own[name]
@@ -133,10 +135,9 @@ class SteadyStates(Outcome):
         )
 
     def tables(self) -> list[Table]:
-        states = self._table(self.states)
+        tables = [Table("Steady states", self._table(self.states), self.summary, file="states")]
         if self.varied is None or not self._branches:
-            return [Table("Steady states", states, self.summary, file="states")]
-        tables = [Table("Steady states", states, self.summary, file="states")]
+            return tables
         if self.turning_points:
             turns, unit = self._table(self.turning_points), self._unit(self.varied)
             shifts = np.array([turn[self.varied] - self._own[self.varied] for turn in self.turning_points])
@@ -154,8 +155,8 @@ class SteadyStates(Outcome):
     @cached_property
     def _main(self) -> list[str]:
         sheet = self._own._solution.sheet
-        first = (self.varied, FEED, sheet.tear.top, "conversion") if sheet.tear else ()
-        last = ("production", "max_temperature", "outlet.temperature") if sheet.tear else sheet.headline
+        first = (self.varied, FEED, sheet.tear.top, "conversion") if self.varied and sheet.tear else ()
+        last = ("production", "max_temperature", "outlet.temperature") if first else sheet.headline
         return [name for name in dict.fromkeys((*first, *last)) if name is not None and name in self._own]
 
     def _unit(self, name: str) -> str:

@@ -68,6 +68,7 @@ class Sweep(Outcome):
         self.title, self._plan, self._show, self._uncertainty = case.title, plan, show, uncertainty
         self.sources = [*case._sources, *plan.sources, *(uncertainty.sources if uncertainty else ())]
         self._free = list(case._spec.specify.free) if case._spec.specify else []
+        self._settings = case._spec.settings
         self._layouts: list[Layout] = []
         self._places: list[np.ndarray] = []
         self._units: dict[str, str] = {}
@@ -224,7 +225,8 @@ class Sweep(Outcome):
         varied = {}
         for column, codes in zip(self._plan.columns, self._plan.codes.T, strict=True):
             if column.unit is None:
-                values = np.array([*(getattr(level, "name", level) for level in column.levels), None], object)[codes]
+                levels = (*column.levels, self._settings.get(column.name))
+                values = np.fromiter((getattr(level, "name", level) for level in levels), object)[codes]
             else:
                 values = np.array([*column.levels, math.nan])[codes]
                 if self._units.get(column.name) == column.unit:
@@ -247,7 +249,13 @@ class Sweep(Outcome):
         usable = [name for name in self._units if name not in self._varied and name not in self._held]
         usable = [name for name in usable if not np.isnan(self._solved_values(name)).all()]
         main = [name for name in dict.fromkeys((*self._free, *layout.headline)) if name in usable]
-        return [name for name in main if np.ptp(self._solved_values(name)) != 0] or main or usable[:4]
+        return [name for name in main if self._says_something(name)] or main or usable[:4]
+
+    def _says_something(self, name: str) -> bool:
+        """Whether a result is neither constant nor a varied input under another name."""
+        values = self._solved_values(name)
+        inputs = [column[self._solved] for column in self._varied.values() if column.dtype == float]
+        return not any(np.allclose(values, other, rtol=1e-10, atol=0) for other in (values[0], *inputs))
 
     def _summary(self, messages: dict[int, list[str]], verb: str) -> list[str]:
         kinds: dict[str, dict[int, str]] = defaultdict(dict)
