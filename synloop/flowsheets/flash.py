@@ -125,6 +125,7 @@ class _Stage:
         finally:
             for name in held:
                 unit.component(name).unfix()
+        self.inlet.assign(flows, unit.temperature.value, unit.pressure.value)
 
 
 class Flash(Flowsheet):
@@ -218,9 +219,8 @@ class FlashSolution(Solution):
             system.specify(given)
             sheet.apply_definitions()
             self.flashed: Flashed = sheet.flash()
-        self.numbers = {name: float(x) for name, (x, _) in _results(self.flashed, sheet.spec.has_drum).items()} | {
-            **given
-        }
+        results = _results(self.flashed, sheet.spec.has_drum)
+        self.numbers = {name: float(number) for name, (number, _) in results.items()} | dict(given)
 
     def __getitem__(self, name: str | At) -> float:
         if name in self.numbers:
@@ -229,9 +229,12 @@ class FlashSolution(Solution):
 
     @cached_property
     def w(self) -> np.ndarray:  # type: ignore[override]
+        """A separator starts at its T and P, which leave a pure feed's split open, so Newton's method follows."""
         with LOCK:
             self.system.start(self.given)
-            return self.system.graph.read()
+            start = self.system.graph.read()
+        solved = self.system.solve(self.given, start)
+        return start if solved is None else solved
 
     @cached_property
     def streams(self) -> dict[str, Stream]:

@@ -11,6 +11,8 @@ from synloop.schema.common import Feed, Spec
 DUTY = Quantity("W", -1e13, 1e13)
 Duty = Annotated[float, DUTY]
 
+_OF_THE_DRUM = ("vapor_fraction", "flash.temperature", "flash.duty")
+
 
 class BasisFeed(Feed):
     """A feed whose flow may be left out."""
@@ -47,8 +49,9 @@ class FlashSpec(Spec):
         return "feed.vapor_fraction" if self.has_drum else "vapor_fraction", "feed.temperature", "feed.pressure"
 
     def alternatives(self) -> list[tuple[str, ...]]:
-        groups: list[tuple[str, ...]] = [("vapor_fraction", "flash.temperature", "flash.duty")] * self.has_drum
-        return [*groups, self.feed_conditions]
+        if self.has_drum:
+            return [_OF_THE_DRUM, self.feed_conditions]
+        return [("feed.vapor_fraction", *self.feed_conditions)]
 
     @model_validator(mode="after")
     def _determined(self) -> Self:
@@ -62,7 +65,7 @@ class FlashSpec(Spec):
                 f"Give two of {T}, {P} and {fraction}. This case gives {', '.join(given) or 'none of them'}."
                 + " With [flash], vapor_fraction is the drum's." * (self.has_drum and "vapor_fraction" in settings)
             )
-        if self.has_drum and len(given := [name for name in self.alternatives()[0] if name in settings]) > 1:
+        if self.has_drum and len(given := [name for name in _OF_THE_DRUM if name in settings]) > 1:
             raise InputError(f"{' and '.join(given)} each fix the state of the drum. Give only one of them.")
         self.feed.require_flow_for("flash.duty", settings.get("flash.duty"))
         for name in ("vapor_fraction", "feed.vapor_fraction"):
