@@ -32,7 +32,7 @@ _QUANTITIES = ("sigma", "bounds", "at_least", "at_most")
 def fit(case: Case, data: Any, options: Mapping[str, Any]) -> FitResult:
     """`options` are keys of [fit]; each that is not None replaces the case's own."""
     settings, sources = _settings(case, options, own_data=data is None), _sources(case, data)
-    case, parameters = free_parameters(case, settings)
+    as_given, (case, parameters) = case._spec, free_parameters(case, settings)
     aliases, outcome = {}, None
     if case._spec.flowsheet == "flash":
         from synloop.studies.fit.phase_data import spellings
@@ -44,6 +44,12 @@ def fit(case: Case, data: Any, options: Mapping[str, Any]) -> FitResult:
     if outcome is None:
         outcome = _fit_runs(case, parameters, sources, settings, aliases)
     outcome.sources = [*case._sources, *(_file_of(s) for s in sources if isinstance(s, (str, os.PathLike)))]
+    held = [n for n in case._spec.settings if is_pair(n) and n not in (*as_given.settings, *outcome.parameters)]
+    if held:
+        values = ", ".join(f"{name} = {case.inputs[name]:g}" for name in held)
+        outcome._remarks.append(f"Held at the library's value: {values}. Fit or set these too if that is not meant.")
+    if as_given.specify is not None:
+        outcome._remarks.append("The runs were fitted as the data give them, without [specify].")
     return outcome
 
 

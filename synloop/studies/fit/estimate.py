@@ -163,11 +163,13 @@ class Estimate:
                 f"The data do not determine {', '.join(lost)}: other values fit just as well, so those shown mean "
                 "nothing. Hold a parameter fixed, or add measurements that depend on it."
             )
-        pairs = [(i, j) for i, j in combinations(range(len(names)), 2) if abs(self.correlation[i, j]) > CORRELATED]
+        pairs = [
+            f"{names[i]} and {names[j]} (correlation {r:+.{4 if abs(r) > 0.999 else 3}f})"
+            for i, j in combinations(range(len(names)), 2)
+            if abs(r := self.correlation[i, j]) > CORRELATED
+        ]
         if pairs:
-            listed = "; ".join(
-                f"{names[i]} and {names[j]} (correlation {self.correlation[i, j]:+.3f})" for i, j in pairs
-            )
+            listed = "; ".join(pairs[:6]) + " and more" * (len(pairs) > 6)
             messages.append(
                 f"The data do not determine these separately: {listed}. A change in one is nearly made up by the "
                 "other. Hold one fixed, or add runs at other conditions."
@@ -180,7 +182,7 @@ class Estimate:
                 and value not in (parameter.lower, parameter.upper)
             ):
                 messages.append(
-                    f"The data do not determine {parameter.name} well enough to tell it from zero: it is "
+                    f"The data do not determine {parameter.name} well: it is "
                     f"{value:.3g} with a standard error of {error:.2g}."
                 )
         return messages

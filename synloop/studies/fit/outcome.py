@@ -19,7 +19,7 @@ from synloop.schema.fit import Fit
 from synloop.studies.fit import plots
 from synloop.studies.fit.estimate import Estimate
 from synloop.studies.fit.selection import as_csv
-from synloop.studies.fit.settings import Sigmas, listed
+from synloop.studies.fit.settings import Sigmas, listed, spelled
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,9 +67,11 @@ class FitResult(Outcome):
         self.correlation = DataFrame(estimate.correlation, index=names, columns=names)
         self.chi_square, self.degrees_of_freedom = estimate.chi_square, estimate.freedom
         self.case = case.with_values({name: entry["value"] for name, entry in self.parameters.items()})
+        self._remarks: list[str] = []
         self.title = f"Fit of {case.title}"
 
     def __getitem__(self, name: str) -> float:
+        name = spelled(self.case, name) if isinstance(name, str) else name
         if name not in self.parameters and name not in self.values:
             raise UnknownName(f"There is no result {name!r}. {suggestion(str(name), self.values)}")
         return float(self.parameters[name]["value"] if name in self.parameters else self.values[name])
@@ -109,7 +111,7 @@ class FitResult(Outcome):
             *self._outliers(),
             *self._measurements.warnings(),
             *(note for table in self._data for note in table.notes),
-            *["The runs were fitted as the data give them, without [specify]."] * bool(self.case._spec.specify),
+            *self._remarks,
             *of_case,
         ]
 

@@ -17,6 +17,7 @@ from synloop.io.plots import COLORS, new_figure
 from synloop.io.tables import DataTable
 from synloop.properties.fluid import Fluid
 from synloop.properties.interactions import T_REFERENCE
+from synloop.schema.common import COMPOSITION
 from synloop.schema.fit import Fit
 from synloop.studies.fit.estimate import estimate
 from synloop.studies.fit.least_squares import Parameter
@@ -62,7 +63,9 @@ def fit_tie_lines(case: Case, parameters: list[Parameter], sources: Sequence[Any
 def _are_flashes(table: DataTable, components: Sequence[str]) -> bool:
     liquid = sum(fraction_name("x", name) in table.units for name in components)
     is_open = len(components) > 2 and liquid < len(components) - 1 and not _adds_up(table)
-    return "vapor_fraction" in table.units or is_open
+    only_feeds = not any(name.startswith(("liquid.", "vapor.")) for name in table.units)
+    only_feeds &= any(name.startswith(COMPOSITION) for name in table.units)
+    return "vapor_fraction" in table.units or is_open or only_feeds
 
 
 def _adds_up(table: DataTable) -> bool:
@@ -71,8 +74,11 @@ def _adds_up(table: DataTable) -> bool:
 
 
 class PhaseFit(FitResult):
-    """Besides what any fit has: `deviations`, the mean relative error of each mole fraction and K-value, and
-    `isotherms`, a fit at each temperature if that was asked for."""
+    """A fit of pair parameters.
+
+    `deviations` has the mean relative error of each mole fraction and K-value, `left_out` the reason for each row that
+    was not fitted, by table and row, and `isotherms` a fit at each temperature if that was asked for.
+    """
 
     def __init__(
         self, case: Case, parameters: list[Parameter], tables: Sequence[DataTable], unused: int, settings: Fit
@@ -96,6 +102,7 @@ class PhaseFit(FitResult):
         )
         self._deviations = model.deviations()
         self.deviations = {name: mean for name, (mean, _) in self._deviations.items()}
+        self.left_out = model.left_out
         self.isotherms = self._fit_isotherms() if settings.per_isotherm else []
 
     def _objective(
@@ -149,9 +156,7 @@ class PhaseFit(FitResult):
         ]
 
     def payload(self) -> dict[str, Any]:
-        left_out = [
-            {"source": source, "row": row, "reason": why} for (source, row), why in self._model.left_out.items()
-        ]
+        left_out = [{"source": source, "row": row, "reason": why} for (source, row), why in self.left_out.items()]
         return super().payload() | {
             "objective": self._settings.objective,
             "deviations": self.deviations,
@@ -164,7 +169,7 @@ class PhaseFit(FitResult):
         rows = [
             (name, count, 100 * mean)
             for name, (mean, count) in self._deviations.items()
-            if name in shown or name.startswith("k_value")
+            if name in shown or name.startswith("K.")
         ]
         note = "Mean of |model/measured - 1|, on the model's tie line at the measured T and P. K is y/x."
         frame = DataFrame(rows, columns=["name", "points", "mean deviation [%]"])

@@ -55,7 +55,7 @@ class PhaseResiduals:
         """The mean relative deviation of each mole fraction and K-value, and over how many points."""
         lines, (x, y), found = self.lines, self.fractions, {}
         with np.errstate(all="ignore"):
-            ratios = {"liquid.x": x / lines.x, "vapor.y": y / lines.y, "k_value": y / x * lines.x / lines.y}
+            ratios = {"liquid.x": x / lines.x, "vapor.y": y / lines.y, "K": y / x * lines.x / lines.y}
         for kind, table in ratios.items():
             for name, column in zip(self.names, table[self._rows].T, strict=True):
                 if (known := np.isfinite(column)).any():

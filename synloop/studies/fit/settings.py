@@ -54,11 +54,11 @@ def free_parameters(case: Case, settings: Fit) -> tuple[Case, list[Parameter]]:
     """A case that has every parameter among its own inputs, and those parameters."""
     if not settings.parameters:
         raise InputError("There is nothing to fit. Name an input with --param NAME, or in `parameters` under [fit].")
-    names = list(dict.fromkeys(_spelled(case, name) for name in settings.parameters))
+    names = list(dict.fromkeys(spelled(case, name) for name in settings.parameters))
     spec = case._spec
     if new := {name: _first_value(case, name) for name in names if not (name in spec.settings and name in spec.inputs)}:
         case = case._variant(new)
-    bounds = {_spelled(case, name): pair for name, pair in settings.bounds.items()}
+    bounds = {spelled(case, name): pair for name, pair in settings.bounds.items()}
     for name in bounds:
         if name not in names and name not in case._spec.inputs:
             raise InputError(f"fit.bounds: {quoted(name)} is not a parameter. {suggestion(name, names)}")
@@ -68,7 +68,7 @@ def free_parameters(case: Case, settings: Fit) -> tuple[Case, list[Parameter]]:
     return case, [_parameter(name, case._spec.inputs[name], bounds.get(name, (None, None))) for name in names]
 
 
-def _spelled(case: Case, name: str) -> str:
+def spelled(case: Case, name: str) -> str:
     """The name as the case has it: a pair may be given in either order."""
     prefix, _, pair = name.strip().rpartition(".")
     swapped = f"{prefix}.{'/'.join(pair.split('/')[::-1])}"
