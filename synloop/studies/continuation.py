@@ -58,7 +58,7 @@ class Curve:
 
 
 def correct(f: Function, z: complex, direction: complex) -> Point:
-    """Newton's method along a line. An error that stops falling, as at a change of mesh, is accepted if it is small."""
+    """Newton's method along a line. A small error that stays, as at a change of mesh, passes except at a bend."""
     tried: list[tuple[float, Point]] = []
     for _ in range(_ITERATIONS):
         value, gradient, state = f(z.real, z.imag)
@@ -71,7 +71,8 @@ def correct(f: Function, z: complex, direction: complex) -> Point:
         if abs(step) < _TOLERANCE or abs(step) > LONGEST or not 0 <= z.real <= 1:
             break
     error, best = min(tried, key=lambda attempt: attempt[0], default=(1.0, None))
-    if best is None or error > (_NOISE if len(tried) == _ITERATIONS else _TOLERANCE):
+    straight = len(tried) == _ITERATIONS and all(abs(p.tangent - tried[-1][1].tangent) < BEND / 4 for _, p in tried[1:])
+    if best is None or error > (_NOISE if straight else _TOLERANCE):
         raise _TooSharp("The steady state is too sensitive there to be followed.")
     return best
 
@@ -110,7 +111,7 @@ def _follow(f: Function, curve: Curve, start: Point, sense: int) -> list[Point]:
             there, bend = _step(f, here, heading, length)
             curve.closed = len(points) > 4 and _passes(*(here, there)[::sense], start, beside=True)
             there = start if curve.closed else there
-            if here.gradient.imag * there.gradient.imag < 0:
+            if (here.gradient.imag > 0) != (there.gradient.imag > 0):
                 turn = crossing(f, here, there, lambda point: point.tangent.real)
                 points.append(Point(turn.z, turn.gradient, turn.state, turning=True))
         except SolveError as error:

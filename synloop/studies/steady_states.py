@@ -65,6 +65,7 @@ def steady_states(case: Case, vary: str | None, between: Any) -> SteadyStates:
     plane = _wide_enough((_Plane(simulator, given, name, *ends) for ends in ranges), solutions)
 
     solutions = sorted([*solutions, *plane.missed(solutions)], key=lambda solution: solution[top])
+    solutions = solutions[:1] + [b for a, b in pairwise(solutions) if b[top] - a[top] > _SAME_TOP]
     states = [_state(case, simulator, solution, solutions) for solution in solutions]
     nearest = min(states, key=lambda state: abs(state[top] - own[top]), default=None)
     if nearest is not None and abs(nearest[top] - own[top]) < _SAME_TOP:
