@@ -147,7 +147,7 @@ class EquilibriumFlowsheet(Flowsheet):
             Table(
                 "Reactions",
                 DataFrame(rows, columns=["reaction", "K", "extent [mol/s]"]),
-                f"K is for fugacities in bar, at the outlet temperature plus the approach. Conversion is of {self.key}.",
+                f"K is for fugacities in bar, at outlet.temperature plus the approach. Conversion is of {self.key}.",
                 file="reactions",
             ),
             Table("Compositions", DataFrame(columns), file="compositions"),

@@ -228,6 +228,10 @@ class FlashSolution(Solution):
         return math.nan if name in self.sheet.results else super().__getitem__(name)
 
     @cached_property
+    def values(self) -> dict[str, float]:
+        return self.numbers
+
+    @cached_property
     def w(self) -> np.ndarray:  # type: ignore[override]
         """A separator starts at its T and P, which leave a pure feed's split open, so Newton's method follows."""
         with LOCK:
@@ -239,7 +243,7 @@ class FlashSolution(Solution):
     @cached_property
     def streams(self) -> dict[str, Stream]:
         flashed, drum = self.flashed, self.flashed.drum
-        parts = [("feed", flashed.feed, flashed.z)]
+        parts: list[tuple[str, Equilibrium, Mapping[str, float]]] = [("feed", flashed.feed, flashed.z)]
         parts += [(n, drum, s.mole_fractions) for n, s in (("vapor", drum.vapor), ("liquid", drum.liquid)) if s]
         return {
             label: Stream(at.temperature, at.pressure, {j: self[f"{label}.molar_flow"] * x for j, x in shares.items()})

@@ -160,7 +160,9 @@ def test_an_ideal_gas_keeps_its_temperature_through_a_valve():
 def test_the_critical_point_has_values():
     pure = Fluid(["NH3"]).components["NH3"]
     changes = {"feed.temperature": pure.critical_temperature, "feed.pressure": pure.critical_pressure}
-    values = mixture(("NH3",), "SRK").solve(changes).values
+    result = mixture(("NH3",), "SRK").solve(changes)
+    values = result.to_dict()["values"]
+    assert "w" not in vars(result._solution), "the values must not need the equations"
     assert values.get("vapor.compressibility", values.get("liquid.compressibility")) == pytest.approx(1 / 3, abs=0.02)
 
 
@@ -175,6 +177,17 @@ def test_a_specification_finds_the_temperature_from_a_single_phase(example):
     wanted = case.solve()["vapor.y.NH3"]
     found = case.solve({"feed.temperature": 330}, specify={"vapor.y.NH3": wanted}, free=["feed.temperature"])
     assert found["feed.temperature"] == pytest.approx(253.15, abs=1e-4)
+
+
+def test_an_optimum_and_a_sweep_across_the_dew_point(example, command):
+    study = {"maximize": "feed.temperature", "vary": {"feed.temperature": ["240 K", "340 K"]}}
+    best = example("separator").with_values({"optimize": study | {"at_most": {"vapor.y.NH3": 0.05}}}).optimize()
+    again = example("separator").solve({"feed.temperature": best.values["feed.temperature"]})
+    assert again["vapor.y.NH3"] == pytest.approx(0.05, rel=1e-5)
+    _, data, _ = command("sweep", "separator", "--vary", "feed.temperature=280 K:340 K:4", "--json")
+    points = [point["values"] for point in data["points"]]
+    assert [point["vapor_fraction"] == 1 for point in points] == [False, False, True, True]
+    assert ["liquid.x.NH3" in point for point in points] == [True, True, False, False]
 
 
 def test_the_pyomo_model_solves_again(example):
