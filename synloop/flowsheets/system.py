@@ -66,7 +66,8 @@ class Square:
 
     @cached_property
     def newton(self) -> Newton:
-        return Newton(self._system.symbols, self._system.residuals, self.unknowns, self.lower, self.upper)
+        system = self._system
+        return Newton(system.symbols, system.residuals, self.unknowns, self.lower, self.upper, smooth_within=0.25)
 
     def typical(self, values: Mapping[str, float]) -> np.ndarray:
         """A floor on the magnitude of each unknown."""
