@@ -16,6 +16,7 @@ _FLOWSHEETS = {
     "autothermal": "autothermal.Autothermal",
     "flash": "flash.Flash",
     "equilibrium": "equilibrium.EquilibriumFlowsheet",
+    "berty": "berty.Berty",
     "laboratory": "laboratory.Laboratory",
     "loop": "loop.SynthesisLoop",
 }
@@ -35,6 +36,10 @@ def simulator_for(spec: Spec) -> Simulator:
         from synloop.flowsheets.flash import FlashSimulator
 
         return FlashSimulator(kind, spec)
+    if spec.flowsheet == "berty":
+        from synloop.flowsheets.berty import BertySimulator
+
+        return BertySimulator(kind, spec)
     if spec.recycles_heat:
         from synloop.flowsheets.heat_recycle import RecycleSimulator
 

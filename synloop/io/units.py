@@ -145,6 +145,11 @@ _DISPLAY = [  # SI unit, pattern of the name, unit for people; the first that fi
     ("m^3/mol", "", "L/mol"),
     ("m", "particle|pellet|film", "mm"),
     ("1/s", "space_velocity", "1/h"),
+    ("1/s", "stirrer_speed", "rpm"),
+    ("s", r"^(space_time|dew_point|accumulation|steady_state|closed_form)\b", "min"),
+    ("m^3", "holdup", "mL"),
+    ("m^3/s", r"^(vapor|liquid)\.(volume|metered)_flow$", "mL/min"),
+    ("kg", "inventory", "g"),
 ]
 
 

@@ -104,6 +104,12 @@ class Fluid:
             changed._set(kind, label, value)
         return changed
 
+    def held_at(self, T: Scalar) -> "Fluid":
+        """A copy for states at this one temperature expression, which then share all that depends on it alone."""
+        held = copy.copy(self)
+        held._isotherm = Isotherm(self._pures, self._pairs, T)
+        return held
+
     @property
     def missing_pairs(self) -> list[str]:
         """The pairs that have no parameter, so that Cij = Dij = 0."""
@@ -201,6 +207,8 @@ class Fluid:
 
     def _isotherm_at(self, temperature: Scalar) -> Isotherm:
         """A flash asks for many states at one temperature, so the last numeric isotherm is kept."""
+        if self._isotherm is not None and self._isotherm.temperature is temperature:
+            return self._isotherm
         if not isinstance(temperature, (float, int)):
             return Isotherm(self._pures, self._pairs, temperature)
         isotherm = self._isotherm

@@ -16,6 +16,7 @@ _SPECS = {
     "autothermal": "converters.AutothermalSpec",
     "flash": "flash.FlashSpec",
     "equilibrium": "equilibrium.EquilibriumSpec",
+    "berty": "berty.BertySpec",
     "laboratory": "laboratory.LaboratorySpec",
     "loop": "loop.LoopSpec",
 }
