@@ -161,6 +161,18 @@ class MultibedSpec(ConverterSpec):
             raise InputError("bed.1.inlet_temperature is missing. Give it, or feed.temperature.")
         return self
 
+    @model_validator(mode="after")
+    def _mesh_for_smooth_profiles(self) -> Self:
+        """Plain intercooled beds are resolved by fewer nodes in elements of higher order."""
+        is_plain = not any(bed.quench is not None or self.has_pressure_drop(bed) for bed in self.bed)
+        if (
+            is_plain
+            and self.catalyst.effectiveness != "pellet"
+            and not self.mesh.model_fields_set & {"elements", "points"}
+        ):
+            self.mesh.elements, self.mesh.points = 2, 6
+        return self
+
 
 class AutothermalSpec(ConverterSpec):
     converter: TubeBed

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import casadi as ca
 import numpy as np
+from scipy.linalg.blas import daxpy, ddot
 
 from synloop.errors import InputError, SolveError
 from synloop.solver.functions import Evaluator, Jacobian
@@ -28,7 +29,11 @@ _LEAST_DAMPING = 1e-6
 
 
 class Newton:
-    """Solves residuals(w) = 0 for w[unknowns] within bounds. `iterations` counts the last solve's Jacobians."""
+    """Solves residuals(w) = 0 for w[unknowns] within bounds. `iterations` counts the last solve's Jacobians.
+
+    `smooth_within` vouches that no slope changes by orders of magnitude while every value stays within that share of
+    its size. So near to where the factors were made, a short step is then proof of a root.
+    """
 
     def __init__(
         self,
@@ -37,6 +42,8 @@ class Newton:
         unknowns: Sequence[int] | np.ndarray,
         lower: np.ndarray,
         upper: np.ndarray,
+        *,
+        smooth_within: float = 0.0,
     ) -> None:
         self.unknowns = np.array(unknowns, np.intp)
         size = len(self.unknowns)
@@ -50,9 +57,9 @@ class Newton:
         self.iterations = 0
         self._factorise = Factoriser(self.jacobian)
         self._factors: Factors | None = None
-        self._factorised_at = np.empty(0)
+        self._factorised_at = self._reach = np.empty(0)
+        self._smooth_within = smooth_within
         self._typical = np.ones(size)
-        self._steps = np.empty((_MOST_CHORD_STEPS + 1, size))
         random = np.random.default_rng(0)
         probes = _PROBE * random.uniform(0.3, 1.0, (2, size)) * random.choice((-1.0, 1.0), (2, size))
         self._probes = [*probes, *-probes]
@@ -152,27 +159,27 @@ class Newton:
         """Full steps on old factors with Broyden's update: the best point, its residuals, and whether it converged."""
         scale = self._scale(x)
         solve, row_scale, rescale = factors.solve_scaled, -factors.row_scale, factors.column_scale / scale
-        steps = self._steps
-        step = steps[0] = solve(f * row_scale) * rescale
-        squares = [float(step.dot(step))]
-        contraction = 1.0
-        for count in range(_MOST_CHORD_STEPS):
-            length = math.sqrt(squares[count])
-            trial = x + step * scale
+        step = solve(f * row_scale) * rescale
+        square, contraction = ddot(step, step), 1.0
+        updates: list[tuple[np.ndarray, float, np.ndarray]] = []  # a step, its squared length, and the next step
+        for _ in range(_MOST_CHORD_STEPS):
+            length = math.sqrt(square)
+            trial = self._clip(x + step * scale)
             if length * max(contraction, 0.05) < _TOLERANCE:  # the error that this step leaves
-                return (self._clip(trial), f, True) if self._is_root(w, x, f, scale) else (x, f, False)
-            inside = self._clip(trial)
-            f_trial = self._evaluate(w, inside)
+                is_near = self._smooth_within and (np.abs(w - self._factorised_at) <= self._reach).all()
+                return (trial, f, True) if is_near or self._is_root(w, x, f, scale) else (x, f, False)
+            f_trial = self._evaluate(w, trial)
             following = solve(f_trial * row_scale)
             following *= rescale
-            for i in range(count):
-                following += (following.dot(steps[i]) / squares[i]) * steps[i + 1]
-            contraction = _length(following) / length
+            for earlier, its_square, later in updates:
+                following = daxpy(later, following, len(later), ddot(following, earlier) / its_square)
+            contraction = math.sqrt(ddot(following, following) / square)
             if not contraction < _CONTRACTION:
                 break
-            x, f = inside, f_trial
-            step = np.divide(following, 1.0 - following.dot(step) / squares[count], out=steps[count + 1])
-            squares.append(float(step.dot(step)))
+            x, f = trial, f_trial
+            following /= 1.0 - ddot(following, step) / square
+            updates.append((step, square, following))
+            step, square = following, ddot(following, following)
         return x, f, False
 
     def _is_root(self, w: np.ndarray, x: np.ndarray, f: np.ndarray, scale: np.ndarray) -> bool:
@@ -202,6 +209,8 @@ class Newton:
     def _refresh(self, w: np.ndarray, scale: np.ndarray) -> Factors | None:
         self._factors = self._factorise(w, scale)
         self._factorised_at = w.copy()
+        self._reach = self._smooth_within * np.abs(w)
+        self._reach[self.unknowns] = self._smooth_within * scale
         return self._factors
 
     def _evaluate(self, w: np.ndarray, x: np.ndarray) -> np.ndarray:
