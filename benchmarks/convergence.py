@@ -16,7 +16,7 @@ import numpy as np
 import synloop
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from oracle import Plant  # noqa: E402
+from oracle import Plant
 
 AGREEMENT = 0.5
 """K, with the independent integration."""

@@ -1,9 +1,9 @@
 """Equation-oriented models of ammonia converters, synthesis loops and high-pressure hydrogen phase equilibrium."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from synloop.errors import InputError, SolveError
+from synloop.lazy import importer
 
 if TYPE_CHECKING:
     from synloop.case import Case, load
@@ -23,13 +23,7 @@ _HOMES = {
     "Parameter": "models.kinetics",
     "RateLaw": "models.kinetics",
 }
-
-
-def __getattr__(name: str) -> Any:
-    """Import on first use, so that the command line starts at once."""
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = importer(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -1,7 +1,6 @@
 """What a fluid is: components, equations of state, phase equilibrium and the IDAES property package."""
 
-from importlib import import_module
-from typing import Any
+from synloop.lazy import importer
 
 _HOMES = {
     "Component": "components",
@@ -22,9 +21,4 @@ _HOMES = {
 }
 
 __all__ = list(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = importer(__name__, _HOMES)
