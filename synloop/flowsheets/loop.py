@@ -10,7 +10,7 @@ from synloop.flowsheets import loop_results
 from synloop.flowsheets.autothermal import TubeCooled
 from synloop.flowsheets.base import Flowsheet, enthalpy_flow, pass_on, plain
 from synloop.flowsheets.loop_converter import ConverterPass
-from synloop.flowsheets.loop_search import LEAST_LIQUID, MOST_RECYCLE, Search
+from synloop.flowsheets.loop_search import LEAST_LIQUID, MOST_RECYCLE, Balance, Search
 from synloop.flowsheets.multibed import Beds
 from synloop.flowsheets.stock import start_heater, start_mixer, start_splitter
 from synloop.flowsheets.system import LOCK
@@ -33,6 +33,8 @@ class SynthesisLoop(Flowsheet):
     headline = loop_results.HEADLINE
 
     def build(self) -> None:
+        self.searched: dict[frozenset[tuple[str, float]], Balance] = {}
+        """What the search found, by inputs. It does not depend on the mesh, so a finer flowsheet can share it."""
         self._add_make_up_compressor()
         self._add_converter()
         self._add_separator()
@@ -61,7 +63,9 @@ class SynthesisLoop(Flowsheet):
             gas = _start_compressor(compressor, start_heater(self.intercoolers[number - 1], gas) if number else gas)
 
         make_up, convert = feed.flow_mol_comp.extract_values(), ConverterPass(self.converter, given)
-        balance = Search(self.spec, self.fs.gas.numeric_fluid(), given, make_up, convert).steady_state()
+        if (balance := self.searched.get(key := frozenset(given.items()))) is None:
+            balance = Search(self.spec, self.fs.gas.numeric_fluid(), given, make_up, convert).steady_state()
+            self.searched[key] = balance
         recycle = {name: balance.recycle * fraction for name, fraction in balance.vapor.items()}
         effluent = convert({name: flow + recycle[name] for name, flow in make_up.items()})
 

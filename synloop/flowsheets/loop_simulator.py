@@ -7,6 +7,7 @@ from synloop.errors import SolveError
 from synloop.flowsheets.base import Flowsheet
 from synloop.flowsheets.simulator import Simulator
 from synloop.flowsheets.solution import Solution
+from synloop.flowsheets.system import System
 from synloop.schema.loop import PREHEAT
 
 NEAR_RECYCLE, NEAR_TOP = 0.1, 30.0
@@ -20,6 +21,7 @@ class LoopSimulator(Simulator):
     """
 
     def __init__(self, kind: type[Flowsheet], spec: Any) -> None:
+        self._searched: dict[Any, Any] = {}
         super().__init__(kind, spec)
         self._proven: dict[str, Solution] = {}
         """The last state from a "cold" start, and the last that "passed" the test. Shared, like the warm start."""
@@ -41,8 +43,14 @@ class LoopSimulator(Simulator):
 
     def _solve_cold(self, given: Mapping[str, float], *, standard_mesh_fails: bool) -> Solution:
         self._proven.clear()
+        self._searched.clear()
         solution = self._proven["cold"] = super()._solve_cold(given, standard_mesh_fails=standard_mesh_fails)
         return solution
+
+    def _system(self, elements: int) -> System:
+        system = super()._system(elements)
+        system.sheet.searched = self._searched  # type: ignore[attr-defined]
+        return system
 
     def _may_have_a_hotter_state(self, solution: Solution) -> bool:
         if not self._can_blow_out(solution):
