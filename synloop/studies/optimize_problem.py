@@ -38,7 +38,7 @@ class Limit:
 
 
 class Problem:
-    """To minimise `sense` times the `objective` of a case. The results that its [specify] fixes are among the limits."""
+    """To minimise `sense` times the `objective` of a case. The results that [specify] fixes are among the limits."""
 
     def __init__(self, case: Case, settings: Optimize, spans: list[Range]) -> None:
         self.case, self.settings, self.spans = case, settings, spans

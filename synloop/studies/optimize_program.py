@@ -74,11 +74,11 @@ class Program:
         rows += [(None, (name,)) for name in goals if ceiling]
         self._owners = [limit for limit, _ in rows]
         self._names = names = list(dict.fromkeys([*goals, *(name for _, terms in rows for name in terms)]))
-        self._response = Response(tracker, [span.name for span in spans], names)
 
         self._n = n = len(spans)
         self._start = np.array([span.start for span in spans])
         self._unit = np.array([min(s.upper - s.lower, 4 * stride(s, sheet.unit(s.name))) for s in spans])
+        self._response = Response(tracker, {s.name: unit for s, unit in zip(spans, self._unit, strict=True)}, names)
         self._ends = np.array([(span.lower, span.upper) for span in spans]).T
         self._z = np.zeros(n + ceiling)
         self._point = first = self._response(self._start)
@@ -133,12 +133,16 @@ class Program:
         for row, multiplier in zip(np.flatnonzero(held), info["mult_g"], strict=True):
             if (limit := self._owners[row]) and (limit.kind == "equal to" or _is_active(room[row], multiplier)):
                 prices[limit] = prices.get(limit, 0.0) - float(worth * multiplier / self._row_size[row])
+        on_bounds = z.copy()
         for k, span in enumerate(self._spans):
             pull = float(info["mult_x_L"][k] - info["mult_x_U"][k])
             if _is_active(z[k] - lower[k] if pull > 0 else upper[k] - z[k], pull):
                 kind: Kind = "at least" if pull > 0 else "at most"
                 bound = Limit(span.name, kind, span.lower if pull > 0 else span.upper, (span.name,))
                 prices[bound] = worth * pull / float(self._unit[k])
+                on_bounds[k] = lower[k] if pull > 0 else upper[k]
+        if converged:
+            point = self._landed(on_bounds, z) or point
         effects = abs(self._accepted.derivatives[0] * self._unit) > 1e-12 * abs(point.values)[:, None]
         return Answer(
             converged,
@@ -149,6 +153,17 @@ class Program:
             prices,
             [span.name for span, matters in zip(self._spans, effects.any(axis=0), strict=True) if not matters],
         )
+
+    def _landed(self, on_bounds: np.ndarray, z: np.ndarray) -> Point | None:
+        """IPOPT stops just short of an active bound. This is the point on it, unless that breaks a limit."""
+        if np.array_equal(on_bounds, z):
+            return None
+        try:
+            rows = self.constraints(on_bounds)
+        except self._undefined:
+            return None
+        excess = abs(rows - np.clip(rows, self._lower[self._held], self._upper[self._held]))
+        return self._point if (excess < 1e-6).all() else None
 
     # What follows are IPOPT's callbacks, under the names that cyipopt looks for.
 
@@ -180,7 +195,10 @@ class Program:
     def _at(self, z: np.ndarray) -> Point:
         if (where := z[: self._n].tobytes()) != self._where:
             try:
-                self._point = self._response(np.clip(self._start + z[: self._n] * self._unit, *self._ends))
+                x = self._start + z[: self._n] * self._unit
+                for end in self._ends:
+                    x = np.where(abs(x - end) < 1e-13 * self._unit, end, x)
+                self._point = self._response(np.clip(x, *self._ends))
             except (InputError, SolveError) as error:
                 self._failure = f"At some of its trials the case had no solution: {error}"
                 raise self._undefined from None

@@ -18,6 +18,10 @@ NO_BLOW_OUT = 1000.0
 
 _BEND = 1e-4
 """The relative move along a tangent over which the bending of the equations is measured."""
+_FALL = 0.005
+"""1/K. Roughly how the feed temperature bends at blow-out."""
+_COLD_FEED = 273.15
+"""An ignited branch that cannot be followed below this feed temperature, K, counts as never blowing out."""
 _COARSEST = 20.0
 """How many times its tolerance a mesh's error may grow before the mesh is made anew."""
 
@@ -30,13 +34,14 @@ class Expansion:
     not judge its end, so this one-sided difference is accurate enough.
     """
 
-    def __init__(self, solution: Solution, inputs: Sequence[str]) -> None:
-        self.solution, self.inputs = solution, inputs
+    def __init__(self, solution: Solution, inputs: Mapping[str, float]) -> None:
+        """`inputs` gives each a typical change."""
+        self.solution, self.inputs = solution, list(inputs)
         w, square = solution.w, solution.system.square(solution.given)
-        self.tangents = solution.tangents(inputs)
-        sizes = np.where(w == 0, 1.0, abs(w))
-        sizes[square.unknowns] = np.maximum(abs(w[square.unknowns]), square.typical(solution.given))
-        self._h = _BEND / abs(self.tangents / sizes[:, None]).max(axis=0)
+        self.tangents = solution.tangents(self.inputs)
+        sizes = np.maximum(abs(w[square.unknowns]), square.typical(solution.given))
+        speeds = abs(self.tangents[square.unknowns] / sizes[:, None]).max(axis=0, initial=0.0)
+        self._h = _BEND / np.maximum(speeds, 1 / np.array(list(inputs.values())))
         self._i, self._j = np.triu_indices(len(inputs))
         steps = np.diag(self._h)
         self._moves = (steps[:, self._i] + steps[:, self._j]) / 2
@@ -94,7 +99,7 @@ class Tracker:
         self.last = found
         return found
 
-    def expand(self, solution: Solution, inputs: Sequence[str]) -> Expansion:
+    def expand(self, solution: Solution, inputs: Mapping[str, float]) -> Expansion:
         self._expansion = Expansion(solution, inputs)
         return self._expansion
 
@@ -139,12 +144,8 @@ def blow_out(tracker: Tracker, changes: Mapping[str, float], near: float | None 
     return states[turn][0]
 
 
-_COLD_FEED = 273.15
-"""An ignited branch that cannot be followed below this feed temperature, K, counts as never blowing out."""
-
-
 def margin(solution: Solution, turn: Solution | None, top: str) -> float:
-    """By how much the feed may cool before blow-out, K. It is negative for a state that is not on the ignited branch."""
+    """By how much the feed may cool before blow-out, K. It is negative for a state off the ignited branch."""
     if turn is None:
         return NO_BLOW_OUT
     return abs(solution[FEED] - turn[FEED]) * (1 if solution[top] >= turn[top] else -1)
@@ -153,7 +154,7 @@ def margin(solution: Solution, turn: Solution | None, top: str) -> float:
 class Response:
     """Some results, among which may be the margin to blow-out, at one set of values of the inputs after another."""
 
-    def __init__(self, tracker: Tracker, inputs: list[str], results: list[str]) -> None:
+    def __init__(self, tracker: Tracker, inputs: dict[str, float], results: list[str]) -> None:
         self.tracker, self.inputs, self.results = tracker, inputs, results
         self.turning = Tracker(tracker.simulator, tracker.last, afresh=tracker.afresh)
         self.turned_at: float | None = None
@@ -163,6 +164,8 @@ class Response:
 
 
 class Point:
+    """Off the ignited branch the margin turns again at ignition, so there `values` holds a parabola that leads back."""
+
     def __init__(self, response: Response, changes: dict[str, float]) -> None:
         self._response, self.changes = response, changes
         self.solution = solution = response.tracker.solve(changes)
@@ -173,8 +176,10 @@ class Point:
         if MARGIN in response.results:
             self._top = top = response.tracker.simulator.tear.top  # type: ignore[attr-defined]
             self._turn = blow_out(response.turning, changes, response.turned_at)
-            response.turned_at = self._turn and self._turn[top]
-            self.values = np.insert(self.values, response.results.index(MARGIN), margin(solution, self._turn, top))
+            response.turned_at = self._turn[top] if self._turn else None
+            self.margin = margin(solution, self._turn, top)
+            guide = self.margin if self.margin >= 0 else -_FALL * (solution[top] - (response.turned_at or 0.0)) ** 2
+            self.values = np.insert(self.values, response.results.index(MARGIN), guide)
         if not np.isfinite(self.values).all():
             raise SolveError("A result is undefined there.")
 
@@ -190,13 +195,14 @@ class Point:
         return gradients[order], hessians[order]
 
     def _of_margin(self, gradient: np.ndarray, hessian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From those of the feed temperature. At its minimum, the shift of the top temperature changes it only to
-        second order (the envelope theorem)."""
+        """From those of the feed temperature. The shift of its minimum counts to second order (envelope theorem)."""
         if self._turn is None:
             return 0 * gradient, 0 * hessian
-        inputs, size = list(dict.fromkeys([*self._response.inputs, self._top])), len(gradient)
+        inputs, size = self._response.inputs | {self._top: 10 * STEP}, len(gradient)
         (g,), (H,) = Expansion(self._turn, inputs).derivatives([FEED])
-        k = inputs.index(self._top)
-        H = H - np.outer(H[k], H[k]) / H[k, k]
-        sign = np.sign((self.solution[FEED] - self._turn[FEED]) * (self.solution[self._top] - self._turn[self._top]))
-        return sign * (gradient - g[:size]), sign * (hessian - H[:size, :size])
+        k = list(inputs).index(self._top)
+        apart = H[k, :size] / H[k, k]  # the slopes of the top temperature less that at the turning point
+        if self.margin >= 0:
+            return gradient - g[:size], hessian - H[:size, :size] + H[k, k] * np.outer(apart, apart)
+        distance = self.solution[self._top] - self._turn[self._top]
+        return -2 * _FALL * distance * apart, -2 * _FALL * np.outer(apart, apart)

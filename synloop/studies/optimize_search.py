@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -23,13 +23,14 @@ from synloop.studies.targets import Range, in_words, listed
 if TYPE_CHECKING:
     from synloop.case import Case
 
-LEAST_MARGIN = 0.1
-"""The margin to blow-out, K, that is kept where the feed temperature is given and the optimum would lie past it."""
+_STAYS_LIT = Limit(MARGIN, "at least", 0.1, (MARGIN,), firm=True)
+"""Where the feed temperature is given, this keeps the search on the ignited branch, which is the one `run` returns."""
 
 _SAME, _CLOSE = 1e-6, 1e-4
 """Relative differences between the search's results and an ordinary solve's: negligible, and within the mesh error."""
 _PASSES = 5
-_SPARE_STARTS = 3
+_SPARE_STARTS = 2
+"""Further starts that are tried when none has led to an optimum."""
 
 
 class Search:
@@ -42,25 +43,24 @@ class Search:
         self._sheet = self._simulator.system.sheet
 
     def run(self) -> Optimum:
-        start = None
+        as_given = None
         with suppress(SolveError):
-            start = self._original.solve()._solution
-        found: list[Local | SolveError] = []
+            as_given = self._original.solve()
+        start = None if as_given is None else as_given._solution
+        found: list[Local | None] = []
+        errors: list[Exception] = []
         for inputs in self._starts(start):
-            if len(found) >= self._settings.starts and any(isinstance(local, Local) for local in found):
+            if len(found) >= self._settings.starts and any(found):
                 break
             try:
                 found.append(self._from(inputs, start))
-            except SolveError as error:
-                found.append(error)
-        optima = [local for local in found if isinstance(local, Local)]
-        if not optima:
-            raise max(
-                (error for error in found if isinstance(error, SolveError)), key=lambda e: isinstance(e, _Infeasible)
-            )
-        best = min(optima, key=lambda local: self._sense * local.objective)
-        starts = [local if isinstance(local, Local) else None for local in found]
-        return Optimum(self._problem, start, best, starts)
+            except (InputError, SolveError) as error:
+                found.append(None)
+                errors.append(error)
+        if not any(found):
+            raise max(errors, key=lambda error: (isinstance(error, _Infeasible), isinstance(error, SolveError)))
+        best = min(filter(None, found), key=lambda local: self._sense * local.objective)
+        return Optimum(self._problem, as_given, best, found)
 
     def _starts(self, start: Solution | None) -> Iterator[dict[str, float]]:
         """The case's own inputs, and then a Latin hypercube. An input with no real range keeps its value."""
@@ -77,12 +77,6 @@ class Search:
             for row in np.transpose(shares).tolist():
                 yield own | {s.name: s.lower + share * (s.upper - s.lower) for s, share in zip(spans, row, strict=True)}
 
-    def _solve(self, inputs: Mapping[str, float]) -> Solution:
-        try:
-            return self._simulator.solve(inputs)
-        except InputError as error:
-            raise SolveError(f"The optimisation met inputs that do not go together: {error}") from None
-
     def _from(self, inputs: dict[str, float], start: Solution | None) -> Local:
         """Optimise on one mesh, solve at the answer as `run` would, and go on from there until the two agree."""
         is_solved = (
@@ -90,26 +84,29 @@ class Search:
             and start.given == self._simulator.inputs | inputs
             and self._problem.case is self._original
         )
-        first = state = start if start and is_solved else self._solve(inputs)
+        first = state = start if start and is_solved else self._simulator.solve(inputs)
         limits, iterations, afresh = self._problem.limits, 0, False
+        if self._feed_is_given and (ignited := self._ignited(state)) is not None:
+            limits, first, state = [*limits, _STAYS_LIT], ignited, ignited
         for number in range(1, _PASSES + 1):
             answer = self._optimise(state, limits, afresh=afresh)
             iterations += answer.iterations
             found = answer.point.solution
             inputs = {span.name: min(max(found[span.name], span.lower), span.upper) for span in self._spans}
             try:
-                confirmed = self._solve(inputs)
+                confirmed = self._simulator.solve(inputs)
             except SolveError:
                 if afresh:
                     raise
                 afresh = True
                 continue
             gap = max((_difference(confirmed, found, name) for name in answer.values if name != MARGIN), default=0.0)
-            is_other_state = self._feed_is_given and _difference(confirmed, found, self._sheet.tear.top) > 10 * _CLOSE  # type: ignore[union-attr]
-            if is_other_state and all(limit.name != MARGIN or not limit.firm for limit in limits):
-                limits, state = [*limits, Limit(MARGIN, "at least", LEAST_MARGIN, (MARGIN,), firm=True)], first
+            tear = self._sheet.tear if self._feed_is_given else None
+            is_other_state = tear is not None and _difference(confirmed, found, tear.top) > 10 * _CLOSE
+            if is_other_state and _STAYS_LIT not in limits:
+                limits, state = [*limits, _STAYS_LIT], first
             elif not is_other_state and gap <= (_SAME if number < _PASSES - 1 else _CLOSE):
-                value = answer.values[MARGIN] if self._objective == MARGIN else confirmed[self._objective]
+                value = answer.point.margin if self._objective == MARGIN else confirmed[self._objective]
                 return Local(confirmed, value, self._prices(answer), answer.idle, iterations)
             else:
                 state, afresh = confirmed, afresh or (number > 2 and gap > _CLOSE)
@@ -122,9 +119,19 @@ class Search:
     def _feed_is_given(self) -> bool:
         return isinstance(self._simulator, RecycleSimulator) and FEED in self._simulator.inputs
 
+    def _ignited(self, state: Solution) -> Solution | None:
+        """This state or, if it has blown out, one with a feed hot enough to burn. None if there is no blow-out."""
+        assert isinstance(self._simulator, RecycleSimulator)
+        simulator, cut = with_top_given(self._simulator, state)
+        turn, top = blow_out(Tracker(simulator, cut), {}), simulator.tear.top
+        if turn is None:
+            return None
+        return state if state[top] > turn[top] + STEP / 4 else simulator.solve({top: turn[top] + STEP})
+
     def _prices(self, answer: Answer) -> dict[Limit, float]:
-        """Without the limits that only stand for the case's own feed temperature."""
-        return {limit: price for limit, price in answer.prices.items() if not _holds_the_feed(limit)}
+        """Without the limit that only stands for the case's own feed temperature."""
+        stated = self._problem.limits
+        return {c: price for c, price in answer.prices.items() if c.kind != "equal to" or c in stated}
 
     def _optimise(self, state: Solution, limits: list[Limit], *, afresh: bool) -> Answer:
         simulator: Simulator = self._simulator
@@ -132,14 +139,20 @@ class Search:
         if self._feed_is_given:
             simulator, state, spans, limits = self._by_top_temperature(state, limits)
 
-        def attempt(start: Solution, objective: str | None) -> Answer:
+        def attempt(start: Solution, objective: str | None, limits: list[Limit] = limits) -> Answer:
             moved = [replace(span, start=min(max(start[span.name], span.lower), span.upper)) for span in spans]
             return Program(Tracker(simulator, start, afresh=afresh), moved, objective, self._sense, limits).solve()
 
         answer = attempt(state, self._objective)
         if not answer.converged and limits:
             nearest = attempt(state, None)
-            self._refuse_if_infeasible(nearest, limits)
+            if broken := _broken(nearest, limits):
+                for limit in broken if len(broken) > 1 and nearest.converged else ():
+                    alone = [other for other in limits if other.firm or other is limit]
+                    on_its_own = attempt(nearest.point.solution, None, alone)
+                    if on_its_own.converged and limit in _broken(on_its_own, alone):
+                        raise self._infeasible(on_its_own, alone)
+                raise self._infeasible(nearest, limits)
             answer = attempt(nearest.point.solution, self._objective)
         if not answer.converged:
             raise SolveError(
@@ -151,48 +164,40 @@ class Search:
     def _by_top_temperature(
         self, state: Solution, limits: list[Limit]
     ) -> tuple[Simulator, Solution, list[Range], list[Limit]]:
-        """Results are smooth in the top temperature even at blow-out, so it is varied and the feed's becomes a limit."""
+        """Results are smooth in the top temperature even at blow-out. So that is varied, and the feed's is a limit."""
         assert isinstance(self._simulator, RecycleSimulator)
         simulator, state = with_top_given(self._simulator, state)
         top, spans = simulator.tear.top, [span for span in self._spans if span.name != FEED]
-        held = [Limit(FEED, "equal to", self._simulator.inputs[FEED], (FEED,), firm=True)]
+        held = [Limit(FEED, "equal to", self._simulator.inputs[FEED], (FEED,))]
         for feed in (span for span in self._spans if span.name == FEED):
             ends: dict[Kind, float] = {"at least": feed.lower, "at most": feed.upper}
-            held = [Limit(FEED, kind, value, (FEED,), firm=True) for kind, value in ends.items()]
-        if state[top] < _COLD_TOP:
-            turn = blow_out(Tracker(simulator, state), {})
-            if turn is not None and state[top] < turn[top]:
-                state = simulator.solve({top: turn[top] + STEP})
+            held = [Limit(FEED, kind, value, (FEED,)) for kind, value in ends.items()]
         return simulator, state, [*spans, Range(top, COLDEST, HOTTEST, state[top])], [*limits, *held]
 
-    def _refuse_if_infeasible(self, nearest: Answer, limits: list[Limit]) -> None:
-        solution, broken = nearest.point.solution, []
-        for limit in limits:
-            value = sum(nearest.values[name] if name == MARGIN else solution[name] for name in limit.terms)
-            if limit.excess(value) > 1e-5 * (abs(limit.value) or 1.0):
-                asked, reached = (
-                    in_words(limit.terms[0], v, self._problem.unit(limit.terms[0])) for v in (limit.value, value)
-                )
-                broken.append(f"{limit.name} {limit.kind} {asked} (nearest: {reached})")
-        if broken:
-            inputs = listed(self._sheet, {span.name: solution[span.name] for span in self._spans})
-            subject = "the limit {} cannot be met" if len(broken) == 1 else "the limits {} cannot all be met"
-            raise _Infeasible(
-                f"The problem is infeasible: within the ranges, {subject.format(' and '.join(broken))}. The nearest "
-                f"point has {inputs}. Relax a limit, or widen the ranges."
-            )
-
-
-_COLD_TOP = 650.0
-"""A start with its top below this, K, is checked for being extinguished, and ignited if so."""
+    def _infeasible(self, nearest: Answer, limits: list[Limit]) -> SolveError:
+        named = []
+        for limit, value in _broken(nearest, limits).items():
+            term = limit.terms[0]
+            asked, reached = (in_words(term, number, self._problem.unit(term)) for number in (limit.value, value))
+            named.append(f"{limit.name} {limit.kind} {asked} (nearest: {reached})")
+        inputs = listed(self._sheet, {span.name: nearest.point.solution[span.name] for span in self._spans})
+        subject = "the limit {} cannot be met" if len(named) == 1 else "the limits {} cannot all be met"
+        verdict = "The problem is infeasible" if nearest.converged else "The problem seems to be infeasible"
+        return _Infeasible(
+            f"{verdict}: within the ranges, {subject.format(' and '.join(named))}. The nearest point has {inputs}. "
+            "Relax a limit, or widen the ranges."
+        )
 
 
 class _Infeasible(SolveError):
     pass
 
 
-def _holds_the_feed(limit: Limit) -> bool:
-    return limit.firm and limit.name == FEED and limit.kind == "equal to"
+def _broken(answer: Answer, limits: list[Limit]) -> dict[Limit, float]:
+    """The limits that are not met, each with the value reached."""
+    solution = answer.point.solution
+    reached = {c: sum(answer.point.margin if n == MARGIN else solution[n] for n in c.terms) for c in limits}
+    return {limit: value for limit, value in reached.items() if limit.excess(value) > 1e-5 * (abs(limit.value) or 1.0)}
 
 
 def _difference(a: Solution, b: Solution, name: str) -> float:

@@ -42,7 +42,7 @@ class Local:
 class Optimum(Outcome):
     """`optimum["conversion"]` gives any result or input at the optimum, in SI units."""
 
-    def __init__(self, problem: Problem, start: Solution | None, best: Local, starts: list[Local | None]) -> None:
+    def __init__(self, problem: Problem, start: Result | None, best: Local, starts: list[Local | None]) -> None:
         self._problem, self._start, self._best, self._starts = problem, start, best, starts
         self._base, self._unit, self._limits = problem.case, problem.unit, problem.limits
         self.objective, self._maximizes = problem.objective, problem.sense < 0
@@ -72,7 +72,9 @@ class Optimum(Outcome):
     @cached_property
     def start(self) -> dict[str, float]:
         """Every result and input of the case as it was given. Empty if that has no solution."""
-        return _with_margin(self._start, self._margin_of(self._start)) if self._start else {}
+        if self._start is None:
+            return {}
+        return _with_margin(self._start._solution, self._margin_of(self._start._case, self._start._solution))
 
     @property
     def active(self) -> list[dict[str, Any]]:
@@ -196,18 +198,19 @@ class Optimum(Outcome):
 
     @cached_property
     def _margin(self) -> float | None:
-        return self._margin_of(self._best.solution)
+        return self._margin_of(self._base, self._best.solution)
 
-    def _margin_of(self, solution: Solution) -> float | None:
+    @staticmethod
+    def _margin_of(case: Case, solution: Solution) -> float | None:
         """None where there is no blow-out, and NaN where it could not be found."""
-        simulator = self._base._simulator
-        if not isinstance(simulator, RecycleSimulator) or solution.sheet.spec.structure != simulator.spec.structure:
+        simulator = case._simulator
+        if not isinstance(simulator, RecycleSimulator):
             return None
         try:
             turn = blow_out(Tracker(*with_top_given(simulator, solution), afresh=True), {})
         except SolveError:
             return math.nan
-        return turn and margin(solution, turn, simulator.tear.top)
+        return margin(solution, turn, simulator.tear.top) if turn else None
 
 
 def _with_margin(solution: Solution, margin: float | None) -> dict[str, float]:
