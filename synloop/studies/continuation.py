@@ -109,7 +109,7 @@ def _follow(f: Function, curve: Curve, start: Point, sense: int) -> list[Point]:
             return points
         try:
             there, bend = _step(f, here, heading, length)
-            curve.closed = len(points) > 4 and _passes(*(here, there)[::sense], start, beside=True)
+            curve.closed = len(points) > 4 and _passes(here, there, start, beside=True)
             there = start if curve.closed else there
             if (here.gradient.imag > 0) != (there.gradient.imag > 0):
                 turn = crossing(f, here, there, lambda point: point.tangent.real)

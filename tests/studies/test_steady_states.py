@@ -138,7 +138,7 @@ def test_the_command_prints_and_saves_the_curve(command, at_480, monkeypatch, tm
     [turn] = data["turning_points"]
     assert (turn["kind"], turn["values"][FEED]) == ("blow-out", pytest.approx(446.8, abs=0.1))
     saved = pd.read_csv(tmp_path / "out" / "curve.csv")
-    assert len(saved) == sum(map(len, data["branches"])) and saved[f"{FEED} [K]"].between(440, 490).all()
+    assert len(saved) == sum(map(len, data["branches"])) and saved[f"{FEED} [K]"].round(5).between(440, 490).all()
     assert (tmp_path / "out" / "steady_states.png").stat().st_size > 10_000
 
 
