@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, StrictInt, field_validator, model_validator
 
 from synloop.errors import InputError
 from synloop.schema.base import HERE, Si, positive
@@ -43,6 +43,12 @@ class LaboratorySpec(ConverterSpec):
     @property
     def packings(self) -> Mapping[str, Packing]:
         return {"bed": self.bed}
+
+    @field_validator("catalyst", mode="before")
+    @classmethod
+    def _crushed(cls, raw: Any) -> Any:
+        """A catalyst is tested as a powder, so it is fully effective unless the case says otherwise."""
+        return {"effectiveness": 1.0, **raw} if isinstance(raw, Mapping) else raw
 
     @model_validator(mode="after")
     def _feed(self) -> Self:

@@ -74,7 +74,7 @@ def test_a_converter_with_an_exchanger_loses_pressure(example):
     flux = (result["feed.mass_flow"] * (1 - result["bed.3.quench"])) / pi
     falls = [Ergun(6e-3, 0.46, u, flux / u, mu) for u, mu in zip(bed["velocity"], bed["viscosity"], strict=True)]
     assert result["pressure_drop"] == pytest.approx(np.trapezoid(falls, bed["length"]), rel=1e-3)
-    with pytest.raises(InputError, match="bed.1 has no profile 'reynolds'"):
+    with pytest.raises(InputError, match=r"bed\.1 has no profile 'reynolds'"):
         result.at("reynolds", 1.0)
 
 

@@ -17,7 +17,7 @@ SCRIPT = Path(__file__).parents[2] / "scripts" / "ruthenium_runs.py"
 def test_conversion_meets_the_design_equation(example, law, T, P, ratio, per_hour):
     """V/F = integral of dX/r, by quadrature."""
     conditions = {"feed.temperature": T, "feed.pressure": P, "feed.h2_n2_ratio": ratio}
-    catalyst = {"catalyst.rate": law, "catalyst.effectiveness": 1.0}
+    catalyst = {"catalyst.rate": law}
     result = example("ruthenium").solve(conditions | catalyst | {"bed.space_velocity": f"{per_hour} 1/h"})
     plane, nitrogen = ReactionPlane(result._solution), per_hour / 3600 / 22.414e-3 / (1 + ratio)
 
