@@ -98,15 +98,16 @@ def _effectiveness(solution: Solution, T: np.ndarray, P: np.ndarray) -> Iterator
 
 
 def _condensation(solution: Solution) -> Iterator[str]:
-    fluid = solution.fluid
+    fluid = solution.sheet.spec.fluid
+    never_liquid = max(pure.critical_temperature for pure in fluid.components.values())
     for label, stream in solution.streams.items():
-        if label in solution.sheet.liquids:
+        if stream.temperature > never_liquid or label in solution.sheet.liquids:
             continue
         present = {name: flow for name, flow in stream.flows.items() if flow > 0}
         if not present or stream.temperature > max(fluid.components[name].critical_temperature for name in present):
             continue
         try:
-            liquid = 1 - isothermal_flash(fluid, present, stream.temperature, stream.pressure).vapor_fraction
+            liquid = 1 - isothermal_flash(solution.fluid, present, stream.temperature, stream.pressure).vapor_fraction
         except SolveError:
             continue
         if liquid > 1e-6:
