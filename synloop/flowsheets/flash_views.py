@@ -62,7 +62,7 @@ def tables(solution: FlashSolution) -> list[Table]:
 def figures(flashed: Flashed) -> dict[str, Figure]:
     """A binary's P-x-y diagram, if it has one at this temperature, and the split of any mixture."""
     found = {}
-    if len(flashed.z) == 2 and not flashed.fluid.is_ideal:
+    if len(flashed.z) == 2 and not flashed.fluid.is_ideal and not flashed.drum.warnings:  # two liquids are not on it
         with suppress(SolveError):  # both components are supercritical
             found["pxy"] = _pxy_figure(flashed)
     found["flash"], (left, right) = new_figure(1, 2)
