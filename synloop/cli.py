@@ -157,11 +157,22 @@ def _steady_states(case: Case, arguments: argparse.Namespace) -> Outcome:
     return case.steady_states(name, between if equals else None)
 
 
+def _parsed(argv: Sequence[str]) -> argparse.Namespace:
+    """Tables may follow the options, where argparse no longer looks for them."""
+    parser = _parser()
+    arguments, rest = parser.parse_known_args(argv)
+    if rest and (arguments.command != "fit" or any(word.startswith("-") for word in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if rest:
+        arguments.data += rest
+    return arguments
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
     argv = sys.argv[1:] if argv is None else list(argv)
     try:
-        arguments = _parser().parse_args(argv or ["--help"])
+        arguments = _parsed(argv or ["--help"])
         return _examples(arguments.name) if arguments.command == "examples" else _study(arguments)
     except InputError as error:
         return _fail(BAD_INPUT, "invalid", str(error), "--json" in argv)
