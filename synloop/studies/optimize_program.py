@@ -22,7 +22,7 @@ _OPTIONS = {
     "acceptable_tol": 1e-4,
     "acceptable_constr_viol_tol": 1e-6,
     "acceptable_iter": 5,
-    "max_iter": 100,
+    "max_iter": 80,
     "mu_init": 1e-3,
     "bound_mult_init_method": "mu-based",
     "bound_relax_factor": 0.0,
@@ -39,7 +39,8 @@ class Answer:
     message: str
     iterations: int
     point: Point
-    values: dict[str, float]
+    sizes: dict[str, float]
+    """The magnitude of each result that was watched, or of its changes if those are greater."""
     prices: dict[Limit, float]
     idle: list[str]
     """The inputs on which nothing depends there."""
@@ -85,7 +86,7 @@ class Program:
         self._where = self._z[:n].tobytes()
 
         slopes = abs(first.derivatives[0] * self._unit).max(axis=1)
-        sizes = np.maximum(slopes, 0.01 * abs(first.values))
+        self._sizes = sizes = np.maximum(slopes, 0.01 * abs(first.values))
         A = np.array([[terms.count(name) for name in names] for _, terms in rows], float).reshape(-1, len(names))
         asked = np.array([limit.value if limit else 0.0 for limit in self._owners])
         self._row_size = np.maximum((A * sizes).max(axis=1), 0.01 * abs(asked))
@@ -149,7 +150,7 @@ class Program:
             f"{info['status_msg'].decode()} {self._failure}".strip(),
             self._iterations,
             point,
-            dict(zip(self._names, point.values.tolist(), strict=True)),
+            dict(zip(self._names, np.maximum(abs(point.values), self._sizes).tolist(), strict=True)),
             prices,
             [span.name for span, matters in zip(self._spans, effects.any(axis=0), strict=True) if not matters],
         )

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _STAYS_LIT = Limit(MARGIN, "at least", 0.1, (MARGIN,), firm=True)
 """Where the feed temperature is given, this keeps the search on the ignited branch, which is the one `run` returns."""
 
-_SAME, _CLOSE = 1e-6, 1e-4
+_SAME, _CLOSE = 1e-5, 1e-3
 """Relative differences between the search's results and an ordinary solve's: negligible, and within the mesh error."""
 _PASSES = 5
 _SPARE_STARTS = 2
@@ -100,9 +100,9 @@ class Search:
                     raise
                 afresh = True
                 continue
-            gap = max((_difference(confirmed, found, name) for name in answer.values if name != MARGIN), default=0.0)
+            gap = self._gap(answer, confirmed)
             tear = self._sheet.tear if self._feed_is_given else None
-            is_other_state = tear is not None and _difference(confirmed, found, tear.top) > 10 * _CLOSE
+            is_other_state = tear is not None and abs(confirmed[tear.top] - found[tear.top]) > 1.0
             if is_other_state and _STAYS_LIT not in limits:
                 limits, state = [*limits, _STAYS_LIT], first
             elif not is_other_state and gap <= (_SAME if number < _PASSES - 1 else _CLOSE):
@@ -118,6 +118,12 @@ class Search:
     @property
     def _feed_is_given(self) -> bool:
         return isinstance(self._simulator, RecycleSimulator) and FEED in self._simulator.inputs
+
+    def _gap(self, answer: Answer, confirmed: Solution) -> float:
+        """The largest relative difference between two solutions. That of a temperature is relative to 100 K."""
+        found, unit = answer.point.solution, self._problem.unit
+        sizes = {name: 100.0 if unit(name) == "K" else size for name, size in answer.sizes.items() if name != MARGIN}
+        return max((abs(confirmed[name] - found[name]) / size for name, size in sizes.items() if size), default=0.0)
 
     def _ignited(self, state: Solution) -> Solution | None:
         """This state or, if it has blown out, one with a feed hot enough to burn. None if there is no blow-out."""
@@ -197,8 +203,5 @@ def _broken(answer: Answer, limits: list[Limit]) -> dict[Limit, float]:
     """The limits that are not met, each with the value reached."""
     solution = answer.point.solution
     reached = {c: sum(answer.point.margin if n == MARGIN else solution[n] for n in c.terms) for c in limits}
-    return {limit: value for limit, value in reached.items() if limit.excess(value) > 1e-5 * (abs(limit.value) or 1.0)}
-
-
-def _difference(a: Solution, b: Solution, name: str) -> float:
-    return abs(a[name] - b[name]) / max(abs(a[name]), abs(b[name]), 1e-9)
+    sizes = {c: max(abs(c.value), answer.sizes.get(c.terms[0], 0.0)) for c in limits}
+    return {limit: value for limit, value in reached.items() if limit.excess(value) > _SAME * sizes[limit]}

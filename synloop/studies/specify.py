@@ -120,7 +120,7 @@ class _Search:
         self._log = np.array(wide) & [sheet.unit(name) != "K" for name in self.names]
         self._ends = self._to_u(self._lower), self._to_u(self._upper)
         self._wanted = np.array(list(targets.values()))
-        self._size = np.where(self._wanted == 0, 1.0, abs(self._wanted))
+        self._size = np.ones(len(targets))
         self._trials: dict[bytes, _Trial | None] = {}
         self._failure = ""
 
@@ -158,6 +158,9 @@ class _Search:
                 self._failure = self._failure or f"{', '.join(absent)} has no value: that phase or event is absent."
                 return None
             values = np.array([solution[name] for name in self.targets])
+            if not self._solved():  # a target near zero is no measure of the result's size
+                self._size = np.maximum(abs(self._wanted), 1e-3 * abs(values))
+                self._size[self._size == 0] = 1.0
             self._trials[key] = _Trial(u, solution, (values - self._wanted) / self._size)
         return self._trials[key]
 

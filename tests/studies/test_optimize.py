@@ -92,6 +92,11 @@ def test_a_peak_can_have_a_floor_and_an_idle_input_is_named(example):
     assert any(warning.startswith(f"{INLETS[2]} affects neither") for warning in hottest.warnings)
 
 
+def test_a_limit_of_zero(example):
+    optimum = example("three-bed").optimize(at_least={"bed.2.duty": 0})
+    assert optimum[INLETS[1]] == pytest.approx(optimum["bed.1.outlet_temperature"])
+
+
 def test_a_limit_holds_between_mesh_points(example):
     case = example("autothermal")
     optimum = case.optimize(maximize=TOP, at_most={"max_temperature": 790})

@@ -45,6 +45,11 @@ def test_the_answer_does_not_depend_on_history_and_a_range_picks_the_root(exampl
     assert case.solve(**asked).free == pytest.approx(first, rel=1e-8)
 
 
+def test_a_target_of_zero(example):
+    result = example("three-bed").solve(specify={"bed.2.duty": 0}, free=["bed.2.inlet_temperature"])
+    assert result["bed.2.inlet_temperature"] == pytest.approx(result[OUTLET])
+
+
 def test_a_flat_start(example):
     result = example("three-bed").solve({INLET: 450}, specify={"bed.1.conversion": 0.15}, free=[INLET])
     assert result["bed.1.conversion"] == pytest.approx(0.15)
