@@ -237,7 +237,12 @@ class Case:
         """A case that has these changes among its inputs or its settings. The last few are kept compiled."""
         for made_with, case in self._variants:
             if made_with.keys() == changes.keys() and all(
-                (case._takes(name, value) and case._takes(name, made_with[name]))
+                (
+                    case._takes(name, value)
+                    and case._takes(name, made_with[name])
+                    # what a plain number means must not depend on the unit of an earlier change
+                    and (not case._spec.inputs[name].kind.other_units or is_plain(value) == is_plain(made_with[name]))
+                )
                 or (
                     type(value) is type(made_with[name])
                     and not isinstance(value, (dict, list))
