@@ -239,14 +239,14 @@ class Berty(Flowsheet):
         given = {name: variable.value for name, variable in self.inputs_of_holdup().items()}
         volume = given["reactor.volume"]
         share = self._holdup(steady.vapor, steady.liquid, steady.vapor_fraction, given, self.course) / volume
-        if not 0 < share <= 1:
+        if "reactor.inventory" in given and not 0 < share <= 1:
             unit = self.unit("reactor.inventory")
             least, most = (volume * self._condensables(state, unit == "kg") for state in (steady.vapor, steady.liquid))
             raise InputError(
                 f"reactor.inventory: {given['reactor.inventory']:.4g} {unit} is impossible here. The vessel holds "
                 f"{least:.4g} {unit} as saturated vapour and {most:.4g} {unit} full of liquid. Give an amount between."
             )
-        return float(share)
+        return min(float(share), 1.0)
 
     def history(self) -> dict[str, list[Scalar]]:
         """The columns of the profiles, at the nodes of the washout and then of the accumulation."""

@@ -18,7 +18,7 @@ _RANGES = (  # name, unit and its size, lowest, highest
     ("liquid.volume_flow", "mL/min", ML_PER_MIN, 0.0, 5.0),
     ("vapor.metered_flow", "mL/min", ML_PER_MIN, 250.0, 1125.0),
     ("reactor.stirrer_speed", "rpm", _RPM, 1000.0, 2000.0),
-    ("feed.temperature", "K", 1.0, 283.0, 309.0),
+    ("feed.temperature", "K", 1.0, 283.0, 303.0),
     ("feed.pressure", "bar", BAR, 1.0, 53.0),
     ("reactor.volume", "mL", ML, 250.0, 350.0),
 )

@@ -36,9 +36,10 @@ def profile_frame(solution: StartUp) -> DataFrame:
     nodes = np.append(0.0, np.add.outer(np.arange(WASHOUT_ELEMENTS), collocation.radau_nodes(WASHOUT_POINTS)[1:]))
     between = collocation.subdivide(nodes, WASHOUT_POINTS, 12)[1:-1]
     columns, rest = {}, count if solution.survey.course.fills else count - 1
+    missing = {name for name, z in solution.survey.z.items() if not z + solution.sheet.spec.initial_gas[name]}
     for name, column in history.items():
         washout = np.append(column[0], collocation.interpolate(nodes, column[:count], WASHOUT_POINTS, between))
-        columns[name] = np.append(washout, column[rest:])
+        columns[name] = np.append(washout, column[rest:]).clip(0.0, 0.0 if name[2:] in missing else None)
         if name.startswith("x."):
             columns[name][: len(washout) + count - rest] = np.nan
     return DataFrame(columns)

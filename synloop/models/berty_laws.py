@@ -1,9 +1,9 @@
 """The closed forms of a Berty reactor's start-up (Chen, M.S. thesis, Oklahoma State University, 1990, chapter V)."""
 
-from synloop.algebra import Scalar, log, smooth_min, tanh
+from synloop.algebra import Scalar, smooth_min, tanh
 from synloop.constants import ATM, R
 
-__all__ = ["correlated_holdup", "holdup_from_inventory", "inventory_at_holdup", "washout_time"]
+__all__ = ["correlated_holdup", "holdup_from_inventory", "inventory_at_holdup"]
 
 ML, ML_PER_MIN = 1e-6, 1e-6 / 60
 ROOM_TEMPERATURE = 293.15
@@ -12,14 +12,9 @@ METERED_VOLUME = R * ROOM_TEMPERATURE / ATM
 
 
 def displaced(turnovers: Scalar) -> Scalar:
-    """The share of a stirred gas that is feed, 1 - exp(-turnovers), written so as to keep its digits near zero."""
+    """The share of a stirred gas that is feed, 1 - exp(-turnovers) (Eq. V-13), with all its digits near zero."""
     half = tanh(turnovers / 2)
     return 2 * half / (1 + half)
-
-
-def washout_time(space_time: Scalar, y: Scalar, y_initial: Scalar, y_feed: Scalar) -> Scalar:
-    """When a mole fraction reaches y, at constant Z: t = -tau ln((y - y_feed)/(y_initial - y_feed)) (Eq. V-13), s."""
-    return -space_time * log((y - y_feed) / (y_initial - y_feed))
 
 
 def correlated_holdup(liquid_flow: Scalar, gas_flow: Scalar) -> Scalar:
