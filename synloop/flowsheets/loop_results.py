@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from synloop.algebra import Scalar
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
 
 HYDROGEN_HEATING_VALUE = 241.8e3
 """The lower one, J/mol: the enthalpy of formation of steam at 25 °C."""
+
+HOT_DISCHARGE = 500.0
+"""K, well beyond what compressors for hydrogen are built for."""
 
 HEADLINE = (
     "production",
@@ -138,8 +142,14 @@ def warnings(sheet: SynthesisLoop, solution: Solution) -> Iterator[str]:
             "With no purge the inerts have no way out but to dissolve in the product. They accumulate to "
             f"{solution[INERTS]:.1%}, a level that is only as certain as their solubility."
         )
+    if (discharge := streams["compressed"].temperature) > max(HOT_DISCHARGE, streams["make-up"].temperature + 1):
+        yield f"The make-up compressor discharges at {discharge:.0f} K. Raise loop.compressor_stages."
 
-    cooled = [solution[f"{bed}.outlet_temperature"] for bed, after in _intercooled(sheet) if solution[after] < 0]
+    cooled = [
+        solution[f"{bed}.outlet_temperature"]
+        for bed, following in pairwise(sheet.stages)
+        if solution.values.get(f"{following}.duty", 0.0) < 0
+    ]
     if solution[PREHEAT] > (hottest := max([solution["outlet.temperature"], *cooled])):
         yield (
             f"The loop cannot heat its own gas to {solution[PREHEAT]:.0f} K, since the converter gives off its heat at "
@@ -150,14 +160,6 @@ def warnings(sheet: SynthesisLoop, solution: Solution) -> Iterator[str]:
             f"The converter needs its feed at {solution[PREHEAT]:.0f} K, colder than the loop delivers it. The cooling "
             "that this needs is not counted in the energy."
         )
-
-
-def _intercooled(sheet: SynthesisLoop) -> list[tuple[str, str]]:
-    """Each bed that a cooler follows, and the name of that cooler's duty."""
-    beds = list(sheet.stages)
-    return [
-        (bed, f"{after}.duty") for bed, after in zip(beds, beds[1:], strict=False) if f"{after}.duty" in sheet.results
-    ]
 
 
 def tables(sheet: SynthesisLoop, solution: Solution) -> list[Table]:

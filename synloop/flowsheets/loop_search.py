@@ -2,7 +2,7 @@
 
 What leaves the loop, purge and liquid together, is the make-up gas after some extent of reaction, and these two are in
 equilibrium. So for any flow of recycle a flash gives the recycle's composition and the extent that the balances need.
-One pass through the converter gives the extent that it makes. The steady state is the least recycle at which they agree.
+One pass through the converter gives the extent that it makes. The least recycle at which they agree is the answer.
 """
 
 import math

@@ -10,7 +10,7 @@ from synloop.constants import BAR
 from synloop.errors import InputError
 from synloop.io.units import quoted
 from synloop.models.ammonia import SYNTHESIS
-from synloop.schema.base import HERE, Pressure, Quantity, Section, Temperature, positive, require_one
+from synloop.schema.base import HERE, Pressure, Quantity, Section, positive, require_one
 from synloop.schema.converters import MAX_BEDS, Bed, ConverterSpec, Exchanger, Packing, TubeBed
 
 PURGE, INERTS, PREHEAT = "loop.purge_fraction", "loop.inert_fraction", "loop.preheat_temperature"

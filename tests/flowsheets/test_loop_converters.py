@@ -64,8 +64,9 @@ def test_pellets_and_friction_in_the_bed_cost_recycle_power(example):
     case = example("electrolysis-loop").with_values(changes | {"loop.compressor_stages": 1, "optimize": None})
     result = case.solve()
     assert_balanced(result)
+    assert "Raise loop.compressor_stages" in " ".join(result.warnings)
     assert result["pressure_drop"] > 1e4
-    assert result["vapor.pressure"] == pytest.approx(200e5 - 5e5 - result["pressure_drop"], rel=1e-10)
+    assert result["vapor.pressure"] == pytest.approx(180e5 - 5e5 - result["pressure_drop"], rel=1e-10)
     head = (5e5 + result["pressure_drop"]) / 5e5
     frictionless = case.solve({"bed.1.diameter": 5.0})
     per_mole = [r["recycle_compressor.power"] / r["recycle.molar_flow"] for r in (result, frictionless)]
