@@ -174,7 +174,8 @@ class Case:
         """The Pyomo model, solved and scaled. It is a copy to extend: changing it does not change the case."""
         from synloop.flowsheets import simulator_for
 
-        solution = simulator_for(self._spec).solve()
+        found = getattr(self.solve(), "free", None) if self._spec.specify else None
+        solution = simulator_for(self._spec).solve(found)
         return solution.system.export(solution.given, solution.w)
 
     @property
