@@ -83,10 +83,14 @@ def read_data(
 
 
 def runs_of(sheet: Flowsheet, tables: Sequence[DataTable]) -> list[Run]:
-    """Rows that set the same inputs share one run. An empty cell leaves an input as the case has it."""
+    """Rows that set the same inputs share one run. An empty cell leaves an input as the case has it.
+
+    A profile's value whose position is empty is left out, and named in its table's notes.
+    """
     profiles, settable, runs = profile_names(sheet), _settable(sheet), dict[Any, Run]()
     for table in tables:
         along = "length" if table.units.get("position") == "m" else "volume"
+        unplaced: list[int] = []
         for row, cells in table.frame.to_dict("index").items():
             cells = {name: number for name, number in cells.items() if not math.isnan(number)}
             position = cells.pop("position", None)
@@ -95,13 +99,19 @@ def runs_of(sheet: Flowsheet, tables: Sequence[DataTable]) -> list[Run]:
             run = runs.setdefault(frozenset((name, inputs[name], units[name]) for name in units), Run(inputs, units))
             for name, number in cells.items():
                 if position is None and name not in sheet.results:
-                    raise InputError(
-                        f"{table.source}, row {row}: {name} is a profile, so it needs a position. Add one."
-                    )
+                    if "position" not in table.units:
+                        raise InputError(
+                            f"{table.source}: {name} is a profile, so it needs a position column. Add one."
+                        )
+                    unplaced.append(row)
+                    continue
                 if number < 0 and table.units[name] == "K":
                     raise InputError(f"{table.source}, row {row}: {name} is below absolute zero. Correct it.")
                 quantity = At(name, position, along) if position is not None and name in profiles else name
                 run.observations.append(Observation(quantity, number, table.units[name], table.source, row))
+        if unplaced:
+            rows = ", ".join(map(str, list(dict.fromkeys(unplaced))[:12]))
+            table.notes.append(f"{table.source}: a profile's value without its position is not used, in row {rows}.")
     return [run for run in runs.values() if run.observations]
 
 

@@ -53,6 +53,19 @@ def test_alpha_and_activity_cannot_be_told_apart(example):
         assert held.chi_square - fit.chi_square == pytest.approx(3.84, abs=0.02)
 
 
+@pytest.mark.parametrize("start", [0.0, 1e-4, 5.0])
+def test_an_activity_from_afar(example, start):
+    fit = example("three-bed").with_values({ACTIVITY: start}).fit(parameters=ACTIVITY)
+    assert fit[ACTIVITY] == pytest.approx(0.999, abs=1e-3)
+
+
+def test_profile_intervals_follow_a_narrow_valley(example):
+    energy = "catalyst.activation_energy"
+    fit = example("three-bed").fit(parameters=[ALPHA, ACTIVITY, energy], intervals="profile")
+    low, high = fit.parameters[energy]["interval"]
+    assert (high - low) / 2 == pytest.approx(1.96 * fit.parameters[energy]["std_error"], rel=0.05)
+
+
 def test_the_autothermal_profile(example):
     fit = example("autothermal").fit()
     assert (fit[ALPHA], fit[U], worst(fit, "temperature")) == pytest.approx((0.636, 596, 0.50), rel=0.006)
@@ -137,12 +150,13 @@ def test_bounds_sigmas_and_rows(example):
 def test_a_slip_is_named_and_a_robust_loss_withstands_it(example):
     case = example("autothermal")
     data = pd.read_csv(case.path.with_name("autothermal-plant.csv")).assign(operator="A")
-    data.iloc[8, 1] = 398
+    data.iloc[8, 1], data.iloc[0, 0] = 398, np.nan
     fit = case.fit(data, loss="cauchy")
     assert fit[U] == pytest.approx(596, abs=5)
     assert abs(case.fit(data)[U] - 596) > 20
     assert "mistyped: DataFrame, row 8." in fit.warnings[0]
     assert "'operator' is not used" in fit.warnings[1]
+    assert "without its position is not used, in row 0" in fit.warnings[2]
 
 
 @pytest.mark.parametrize(
@@ -177,7 +191,7 @@ def test_bad_input(example, arguments, message):
 def test_the_saved_case_runs_and_refits_wherever_it_is_moved(command, tmp_path):
     PLANT.rename(columns={"bed.1.outlet_temperature [degC]": "TI-101"}).to_excel("plant.xlsx", index=False)
     options = ["--column", "TI-101=bed.1.outlet_temperature [degC]", "--param", f"{ALPHA}=0.6:", "--param", ACTIVITY]
-    status, first, _ = command("fit", "three-bed", "plant.xlsx", *options, "--json", "--out", "out")
+    status, first, _ = command("fit", "three-bed", *options, "plant.xlsx", "--json", "--out", "out")
     assert (status, first["parameters"][ALPHA]["value"]) == (0, 0.6)
     assert {"parity.png", "residuals.png", "residuals.csv"} <= {path.name for path in (tmp_path / "out").iterdir()}
 

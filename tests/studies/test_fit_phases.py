@@ -123,6 +123,7 @@ def test_stated_sigmas_weigh_the_two_phases(example):
         (lambda table: table.rename(columns={"T [K]": "Theta"}), "no column of temperature"),
         (lambda table: table.rename(columns={"T [K]": "T"}), "no unit is given"),
         (lambda table: table.assign(y1=100 * table["y1"]), "per cent"),
+        (lambda table: table.rename(columns={"x1": "y1", "y1": "x1"}), "x and y are swapped"),
         (lambda table: table.assign(x1=0.0, y1=0.0), "No row describes a mixture"),
     ],
 )

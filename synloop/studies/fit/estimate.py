@@ -119,13 +119,16 @@ class Estimate:
         room = abs(parameter.coordinate(bound) - centre)
         critical = self._quantile**2 * self.variance * self._firmness
         distance = min(self._quantile * float(self.std_errors[index] / best.stretch[index]), 0.5)
-        inside, outside, start = (0.0, 0.0), (math.inf, math.inf), best.values
+        inside, outside = (0.0, 0.0), (math.inf, math.inf)
+        valley = np.nan_to_num(self.covariance[index] / best.stretch, nan=0.0)
+        valley = side * valley / valley[index]
         for _ in range(40):
             distance = min(distance, room)
             value = bound if distance == room else parameter.value(centre + side * distance)
             held = [replace(p, lower=value, upper=value) if p is parameter else p for p in self.parameters]
+            start = [p.value(x) for p, x in zip(held, (best.coordinates + distance * valley).tolist(), strict=True)]
             try:
-                point = minimise(self.model, held, best.loss, np.where(np.arange(len(held)) == index, value, start))
+                point = minimise(self.model, held, best.loss, np.array(start))
                 root = math.sqrt(max(point.cost - best.cost, 0.0) / critical)
             except SolveError:
                 root = math.inf
@@ -136,7 +139,7 @@ class Estimate:
             elif distance == room or distance > 1e3:
                 return bound
             else:
-                inside, start = (distance, root), point.values
+                inside, valley = (distance, root), (point.coordinates - best.coordinates) / distance
             if outside[0] == math.inf:
                 distance /= max(root, 0.3)
             elif outside[0] - inside[0] < 1e-3 * outside[0]:
@@ -161,7 +164,7 @@ class Estimate:
         if lost := [name for name, flag in zip(names, self.undetermined, strict=True) if flag]:
             messages.append(
                 f"The data do not determine {', '.join(lost)}: other values fit just as well, so those shown mean "
-                "nothing. Hold a parameter fixed, or add measurements that depend on it."
+                "nothing. Hold a parameter fixed, start from other values, or add measurements that depend on it."
             )
         pairs = [
             f"{names[i]} and {names[j]} (correlation {r:+.{4 if abs(r) > 0.999 else 3}f})"

@@ -157,10 +157,12 @@ def minimise(model: Residuals, parameters: Sequence[Parameter], loss: Loss, star
         best = search.best
         if best.is_minimum(_ACCEPTABLE / len(best.residuals)) or best.step(_FIRST_RADIUS)[0] < 1e-6:
             return search.on_its_bounds()
-        if best is before:
+        if best.cost > 0.999 * before.cost:
             break
     where = ", ".join(f"{p.name} = {v:.6g} {p.unit}".strip() for p, v in zip(parameters, best.values, strict=True))
-    cause = f"Beyond that the model fails: {search.failure}" if search.failure else "The cost may have a corner there."
+    cause = "The results may jump there, as they do at ignition or where a phase appears."
+    if search.failure:
+        cause = f"Beyond that the model fails: {search.failure}"
     raise SolveError(
         f"The fit found no minimum; it stopped at {where}. {cause} Check the data's units, start from other values, "
         "set bounds, or fit fewer parameters."
@@ -214,7 +216,7 @@ class _Search:
             self._radius = max(share * self._length, 1e-12)
         else:
             self._radius = min(2 * self._radius, _LARGEST_RADIUS)
-        return self._radius > 1e-9 and not self.best.is_minimum(_CONVERGED)
+        return self._radius > 1e-7 and not self.best.is_minimum(_CONVERGED)
 
     def on_its_bounds(self) -> Point:
         """The best point, with each parameter that the barrier holds just off a bound put on it."""

@@ -92,6 +92,7 @@ class PhaseFit(FitResult):
             )
         if len(self._points) > MAX_POINTS:
             raise InputError(f"The data hold {len(self._points)} points; a fit takes at most {MAX_POINTS}. Thin them.")
+        _refuse_swapped_phases(self._points, fluid)
         if settings.sigma and settings.objective == "fugacity":
             raise InputError("fit.sigma: the fugacity objective has no weights. Remove one of the two.")
         names = [fraction_name(letter, name) for letter in PHASES for name in fluid.names]
@@ -199,6 +200,19 @@ class PhaseFit(FitResult):
         if len(groups) <= len(COLORS):
             axes[0].legend(fontsize="small")
         return figure
+
+
+def _refuse_swapped_phases(points: Sequence[Measured], fluid: Fluid) -> None:
+    """A component that is far more volatile than another cannot prefer the liquid in most rows."""
+    critical = np.array([pure.critical_temperature for pure in fluid.components.values()])
+    light = int(critical.argmin())
+    enrichment = np.array([point.y[light] - point.x[light] for point in points])
+    if critical.max() > 1.25 * critical.min() and 2 * np.sum(enrichment < 0) > np.isfinite(enrichment).sum():
+        raise InputError(
+            f"In most rows {fluid.names[light]} is richer in the liquid than in the vapour, although it is the most "
+            f"volatile. Either x and y are swapped, or they are of another component: x1 and y1 are {fluid.names[0]}, "
+            'the first of feed.composition. Say which column is which, like --column "HEADER=x2".'
+        )
 
 
 def _equations(fluid: Fluid, parameters: Sequence[Parameter]) -> Equations:

@@ -63,19 +63,12 @@ class PhaseResiduals:
         return found
 
     def warnings(self) -> list[str]:
-        left_out, lines = self.left_out, self.lines
-        messages = [
+        left_out = self.left_out
+        return [
             f"Left out, because {text}: {listed(places)}."
             for reason, text in _REASONS.items()
             if (places := [place for place, why in left_out.items() if why == reason])
         ]
-        enrichment = (lines.y - lines.x)[lines.solute]
-        if 2 * np.sum(enrichment < 0) > np.isfinite(enrichment).sum():
-            messages.append(
-                "In most rows the more volatile component is richer in the liquid than in the vapour. Are x and y "
-                f"swapped? Component 1 is {self.names[0]}, the first of feed.composition."
-            )
-        return messages
 
     def _frame(self, used: np.ndarray, names: np.ndarray, **columns: np.ndarray) -> DataFrame:
         """A row for each component that is `used` at each fitted point."""

@@ -99,7 +99,7 @@ def _first_value(case: Case, name: str) -> float:
 def _parameter(name: str, measure: Measure, bounds: tuple[Any, Any]) -> Parameter:
     kind, field = measure.kind, f"fit.bounds.{name}"
     lower, upper = max(kind.lower, 1e-30 if kind.positive else -math.inf), kind.upper
-    logarithmic = lower >= 0 and upper > 500 * measure > 0
+    logarithmic = lower >= 0 and upper > 500 * (measure or 1.0)
     low, high = (
         default if given in (None, "", default) else quantity(given, measure.unit, field, difference=kind.difference)
         for given, default in zip(bounds, (-math.inf, math.inf), strict=True)
@@ -114,7 +114,7 @@ def _parameter(name: str, measure: Measure, bounds: tuple[Any, Any]) -> Paramete
     typical = _PAIR_SIZES.get(".".join(name.split(".")[:2]))
     if typical is None:
         typical = abs(start) or min(1.0, upper - lower)
-        if not logarithmic and math.isfinite(upper - lower):
+        if upper - lower <= 1:  # a fraction, which may start from a trace
             typical = max(typical, 0.01 * (upper - lower))
     return Parameter(
         name, start, lower, upper, typical, measure.unit, logarithmic, low > kind.lower or high < kind.upper
