@@ -23,6 +23,7 @@ _OPTIONS = {
     "acceptable_constr_viol_tol": 1e-6,
     "acceptable_iter": 5,
     "max_iter": 80,
+    "max_resto_iter": 10,  # the search for a feasible point has a program of its own
     "mu_init": 1e-3,
     "bound_mult_init_method": "mu-based",
     "bound_relax_factor": 0.0,

@@ -100,6 +100,7 @@ def test_a_case_file_and_the_command_line(example, command, tmp_path):
     assert data["sensitivities"]["conversion"]["catalyst.activity"] == pytest.approx((above - below) / 0.002, rel=1e-3)
     assert case.solve(specify={})[INLET] == 658.15
     assert "Specification" in str(case.solve())
+    assert case.model.inputs[INLET].value == pytest.approx(case.solve()[INLET])
 
 
 def test_setting_a_result_points_to_specify(example, command):
