@@ -38,9 +38,13 @@ _MESHES = (12, 24, 48)
 _OF_THE_VESSEL = {
     **dict.fromkeys(("dew_point.time", "accumulation.time", "steady_state.time", "space_time"), "s"),
     **dict.fromkeys(("closed_form.dew_time", "closed_form.steady_time"), "s"),
-    **{"holdup": "m^3", "inventory.mass": "kg", "inventory.moles": "mol"},
+    "holdup": "m^3",
+    "inventory.mass": "kg",
+    "inventory.moles": "mol",
     **dict.fromkeys(("vapor_fraction", "feed_ratio", "dew_point.feed_ratio"), ""),
-    **{"feed.molar_flow": "mol/s", "feed.mass_flow": "kg/s", "vapor.metered_flow": "m^3/s"},
+    "feed.molar_flow": "mol/s",
+    "feed.mass_flow": "kg/s",
+    "vapor.metered_flow": "m^3/s",
 }
 _OF_A_PHASE = {"molar_flow": "mol/s", "volume_flow": "m^3/s", "molar_volume": "m^3/mol", "compressibility": ""}
 
@@ -334,7 +338,7 @@ class BertySimulator(Simulator):
         with LOCK:
             survey, best = self._prepare(self.system, given).survey(), None
             for elements in _MESHES if survey.course.fills else (0,):
-                system = self._system_for(survey.course, elements)
+                system = self._compiled(survey.course, elements)
                 self._prepare(system, given).initialize(survey)
                 w = system.solve(given, system.graph.read())
                 best = best if w is None else StartUp(system, given, w, survey)
@@ -347,7 +351,7 @@ class BertySimulator(Simulator):
             )
         return best
 
-    def _system_for(self, course: Course, elements: int) -> System:
+    def _compiled(self, course: Course, elements: int) -> System:
         system: System = self.system.cached((course, elements), lambda: System(Berty(self.spec, elements, course)))
         return system
 

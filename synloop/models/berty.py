@@ -59,7 +59,7 @@ def blend(start: Fractions, end: Fractions, share: Scalar) -> dict[str, Scalar]:
 
 
 class TieLine:
-    """A vapour and a liquid with equal fugacities. `liquid_from` gives the liquid's mole fractions from the K-values."""
+    """A vapour and a liquid with equal fugacities. `liquid_from` gives the liquid's composition from the K-values."""
 
     def __init__(self, block: Any, at: Conditions, liquid_from: Callable[[Fractions], Fractions]) -> None:
         self.block, names = block, at.fluid.names

@@ -54,7 +54,8 @@ class BertySpec(Spec):
         """Its mole fractions, under the feed's names."""
         fluid, fractions = self.fluid, dict.fromkeys(self.fluid.names, 0.0)
         for name, share in self.reactor.initial_gas.items():
-            fractions[name if name in fractions else fluid.find(self.properties.component(name).cas) or name] += share
+            own = name if name in fractions else fluid.find(self.properties.component(name).cas or "")
+            fractions[own or name] += share
         return fractions
 
     @cached_property

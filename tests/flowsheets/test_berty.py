@@ -1,4 +1,4 @@
-"""The Berty reactor against Chen's closed forms, and against an integration in time that shares none of its equations."""
+"""The Berty reactor against Chen's closed forms, and against an independent integration in time."""
 
 import math
 from functools import cache
@@ -195,7 +195,8 @@ def test_a_liquid_that_dissolves_the_gas_is_reported():
 
 
 def test_a_liquid_that_evaporates_again_has_no_steady_time():
-    result = wide().solve({H2: 0, "feed.composition.methane": 0.8, "feed.temperature": 470, "feed.pressure": 250e5})
+    feed = {"feed.composition.methane": 0.9, "feed.composition.hexane": 0.1}
+    result = wide().solve({**feed, "feed.temperature": 330, "feed.pressure": 230e5})
     assert result["dew_point.time"] == pytest.approx(result.profiles["time"].iloc[-1])
     assert "steady_state.time" not in result
     assert any("followed only to the split" in message for message in result.warnings)
