@@ -80,7 +80,7 @@ def settle(readings: Sequence[Reading], marks_elsewhere: set[str]) -> list[float
     """The numbers of one column, with None for each that stays ambiguous.
 
     A number like 1,234 follows the decimal mark of its column, or failing that of the table. Its separator is not taken
-    for thousands if that would put it further from the rest of the column, as a slip of the finger would.
+    for thousands if that would put it ten times further from the rest of the column, as a slip of the finger would.
     """
     marks = decimal_marks(readings) or marks_elsewhere
     sizes = [math.log(abs(r.certain)) for r in readings if r.certain]
@@ -93,6 +93,6 @@ def settle(readings: Sequence[Reading], marks_elsewhere: set[str]) -> list[float
         if reading.certain is not None or len(marks) != 1 or not (reading.point and reading.comma):
             return reading.certain
         chosen, other = (reading.point, reading.comma) if "." in marks else (reading.comma, reading.point)
-        return None if abs(chosen) > abs(other) and distance(chosen) > distance(other) else chosen
+        return None if abs(chosen) > abs(other) and distance(chosen) > distance(other) + math.log(10) else chosen
 
     return [choose(reading) for reading in readings]

@@ -103,7 +103,7 @@ class Vocabulary:
         if text in self.spellings:
             return (self.spellings[text],)
         key = _key(text)
-        return tuple(sorted(self._exact.get(key) or self._any_case.get(key.casefold(), ())))
+        return tuple(sorted(self._exact.get(key) or self._any_case.get(key.casefold()) or set()))
 
     def _by_name(self, header: str) -> Heading | None:
         if names := self._names(header):
@@ -115,10 +115,11 @@ class Vocabulary:
         return None
 
     def _entry(self, header: str) -> str | None:
-        """The entry of `columns` for a header, which may leave out a bracketed unit."""
+        """The entry of `columns` for a header, which may leave out a unit in brackets or after a slash."""
         if header in self._columns or not self._columns:
             return header if self._columns else None
-        keys = [_key(text).casefold() for text in (header, *(name for name, _, sure in _splits(header) if sure))]
+        stems = [name for name, _, sure in _splits(header) if sure] + re.split(r"\s/\s", header)[:1]
+        keys = [_key(text).casefold() for text in (header, *stems)]
         return next((entry for key in keys for entry in self._columns if _key(entry).casefold() == key), None)
 
     def _by_entry(self, header: str, entry: str) -> Heading:

@@ -110,8 +110,8 @@ def _pick_separator(text: str, label: str, vocabulary: Vocabulary) -> str:
     def merit(separator: str) -> tuple[bool, int, int, int]:
         try:
             sheet = from_text(head, separator, label)
-        except InputError:
-            return False, -1, 0, 0
+        except InputError:  # unless another separator gives a proper table, the user is to hear of this
+            return False, len(head), 0, 0
         place, known = find_header(sheet, vocabulary)
         if not known:
             return False, 0, 0, 0 if separator == SPACES else sum(len(row.cells) > 1 for row in sheet.rows)

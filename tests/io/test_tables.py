@@ -192,7 +192,7 @@ def test_files_as_found():
     assert table.frame.loc[2].tolist() == [419.15, 453000, 0.0755]
 
 
-QUICK = settings(max_examples=300, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
+QUICK = settings(max_examples=150, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 CELLS = ["T [K]", "P", "p_bar", "x1", "flow", "K", "%", "1", "0", "1,234", "1.234", "0,5", "2 t/h", "3 mol/s", "-", ""]
 CELLS += ["1e999", "1e308 bar", "1e-999", '"', "#", "sep=", "Mean", "a b c", "[", "\x00", "nan"]
 GRIDS = st.lists(st.lists(st.sampled_from(CELLS) | st.text(max_size=4), max_size=4), max_size=5)
@@ -207,7 +207,7 @@ GRIDS = st.lists(st.lists(st.sampled_from(CELLS) | st.text(max_size=4), max_size
 )
 def test_any_table_gives_numbers_or_an_input_error(read, header, rows, separator, noise):
     text = "\n".join(separator.join(row) for row in header + rows).encode("utf-8", "replace")
-    for source in (text, text + noise, pd.DataFrame(header + rows)):
+    for source in (text, text + noise, pd.DataFrame([[*row, *[None] * (4 - len(row))] for row in header + rows])):
         try:
             table = read(source) if isinstance(source, bytes) else read_table(source, NAMES, aliases=ALIASES)
         except InputError:

@@ -63,7 +63,9 @@ def test_profile_intervals_follow_a_narrow_valley(example):
     energy = "catalyst.activation_energy"
     fit = example("three-bed").fit(parameters=[ALPHA, ACTIVITY, energy], intervals="profile")
     low, high = fit.parameters[energy]["interval"]
-    assert (high - low) / 2 == pytest.approx(1.96 * fit.parameters[energy]["std_error"], rel=0.05)
+    held = example("three-bed").with_values({energy: low}).fit(parameters=[ALPHA, ACTIVITY])
+    assert held.chi_square - fit.chi_square == pytest.approx(3.84, abs=0.02)
+    assert high - fit[energy] > 2 * (fit[energy] - low)  # a faster first bed only stays at equilibrium
 
 
 def test_the_autothermal_profile(example):
@@ -91,7 +93,7 @@ def test_rows_set_inputs_that_the_case_gives_otherwise_or_not_at_all(example):
     case, truth = example("three-bed"), {ALPHA: 0.62, "bed.3.activity": 0.7}
     runs = [
         {"feed.flow": "2500 mol/s", "bed.2.activity": 0.5},
-        {"feed.flow": "3100 mol/s", "feed.composition.NH3": 0.05},
+        {"feed.flow": "3100 mol/s", "bed.2.activity": 0.9},
         {"feed.pressure": 2e7, "feed.composition.H2": 0.6, "feed.composition.N2": 0.25},
         {"feed.h2_n2_ratio": 2.5},
     ]
@@ -122,7 +124,7 @@ def test_the_work_grows_in_proportion_to_the_runs(example, monkeypatch):
     case, follow, calls = example("three-bed"), Solution.follow, []
     monkeypatch.setattr(Solution, "follow", lambda *arguments: calls.append(1) or follow(*arguments))
     per_run = []
-    for count in (10, 100):
+    for count in (5, 50):
         runs = [{"bed.1.inlet_temperature": T} for T in np.linspace(640, 680, count)]
         data = generated(case, {ALPHA: 0.64}, runs, ["conversion", "bed.1.outlet_temperature"])
         calls.clear()

@@ -1,5 +1,7 @@
 """Fits of pair parameters: to measurements, to Chen's calculated table, and to tie lines that the flash generated."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,6 +26,7 @@ TABLE_IX = [  # feed, V/F and K of hydrogen, tetralin, cis- and trans-decalin (C
 ]
 
 
+@cache
 def mixture(*names):
     feed = {"temperature": 300, "pressure": 1e7, "composition": dict.fromkeys(names, 1 / len(names))}
     return synloop.load({"flowsheet": "flash", "feed": feed, "properties": {"interactions": "none"}})

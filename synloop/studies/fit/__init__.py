@@ -33,7 +33,8 @@ def fit(case: Case, data: Any, options: Mapping[str, Any]) -> FitResult:
     """`options` are keys of [fit]; each that is not None replaces the case's own."""
     settings, sources = _settings(case, options, own_data=data is None), _sources(case, data)
     as_given, (case, parameters) = case._spec, free_parameters(case, settings)
-    aliases, outcome = {}, None
+    aliases: dict[str, str] = {}
+    outcome: FitResult | None = None
     if case._spec.flowsheet == "flash":
         from synloop.studies.fit.phase_data import spellings
         from synloop.studies.fit.phase_fit import fit_tie_lines

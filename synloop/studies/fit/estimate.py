@@ -122,7 +122,7 @@ class Estimate:
         inside, outside = (0.0, 0.0), (math.inf, math.inf)
         valley = np.nan_to_num(self.covariance[index] / best.stretch, nan=0.0)
         valley = side * valley / valley[index]
-        for _ in range(40):
+        for trial in range(60):
             distance = min(distance, room)
             value = bound if distance == room else parameter.value(centre + side * distance)
             held = [replace(p, lower=value, upper=value) if p is parameter else p for p in self.parameters]
@@ -141,11 +141,11 @@ class Estimate:
             else:
                 inside, valley = (distance, root), (point.coordinates - best.coordinates) / distance
             if outside[0] == math.inf:
-                distance /= max(root, 0.3)
+                distance *= max(1 / max(root, 0.3), 1 + 0.1 * trial)
             elif outside[0] - inside[0] < 1e-3 * outside[0]:
                 return value if outside[1] < math.inf else math.nan
             else:
-                share = (1 - inside[1]) / (outside[1] - inside[1]) if outside[1] < math.inf else 0.5
+                share = (1 - inside[1]) / (outside[1] - inside[1]) if outside[1] < math.inf and trial % 3 < 2 else 0.5
                 distance = inside[0] + min(max(share, 0.02), 0.98) * (outside[0] - inside[0])
         return math.nan
 

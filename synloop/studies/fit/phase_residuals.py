@@ -160,7 +160,7 @@ class Compositions(PhaseResiduals):
     def warnings(self) -> list[str]:
         zeros = [
             self.lines.points[row].place
-            for row in self._rows
+            for row in self._rows.tolist()
             if (self._measured == 0)[row][self.lines.x[row] != 0].any()
         ]
         unused = [f"A vapour fraction of 0 has no relative error, and is not used: {listed(zeros)}."] if zeros else []
@@ -197,7 +197,7 @@ class Fugacities(PhaseResiduals):
         return True
 
     def warnings(self) -> list[str]:
-        single = [self.lines.points[row].place for row in self._rows if np.isnan(self.fractions[0][row, 0])]
+        single = [self.lines.points[row].place for row in self._rows.tolist() if np.isnan(self.fractions[0][row, 0])]
         note = f"The fitted model has one phase, and so no K-values, at {listed(single)}."
         return [*super().warnings(), *[note] * bool(single)]
 

@@ -41,7 +41,7 @@ class Equations:
         y = [exp(ln_k[i]) * x[i] for i in range(n)]
         total, symbolic = sum(y), fluid.with_parameters(dict(zip(keys, model.theta.values(), strict=True)))
         liquid, vapor = (
-            symbolic.state(*model.state.values(), dict(zip(fluid.names, fractions, strict=True)), root)
+            symbolic.state(model.state[0], model.state[1], dict(zip(fluid.names, fractions, strict=True)), root)
             for fractions, root in ((x, z_liquid), ([share / total for share in y], z_vapor))
         )
         equal = [ln_k[i] + vapor.ln_phi(name) - liquid.ln_phi(name) for i, name in enumerate(fluid.names)]
