@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+__all__ = ["exp", "log", "smooth_max", "smooth_min", "sqrt", "tanh"]
+
 Scalar: TypeAlias = Any
 """A float, a NumPy array or a Pyomo expression."""
 

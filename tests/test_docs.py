@@ -1,7 +1,10 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import ast
+import json
 import re
 import shlex
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -52,3 +55,19 @@ def test_links_lead_to_files_and_the_readme_lists_every_page():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     readme = PAGES[0].read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_manual_imports_only_public_names():
+    code = "".join(block for page in PAGES for block in blocks(page, "python"))
+    code += "".join(
+        "".join(cell["source"]) + "\n"
+        for path in (ROOT / "notebooks").glob("*.ipynb")
+        for cell in json.loads(path.read_text("utf-8"))["cells"]
+        if cell["cell_type"] == "code"
+    )
+    public = re.findall(r"`(synloop[\w.]*)`", (ROOT / "docs/python-api.md").read_text("utf-8").split("## What is")[1])
+    for node in ast.walk(ast.parse(re.sub(r"(?m)^%.*", "", code))):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("synloop"):
+            assert node.module in public
+            known = [*import_module(node.module).__all__, *(name.removeprefix(f"{node.module}.") for name in public)]
+            assert [alias.name for alias in node.names if alias.name not in known] == []
