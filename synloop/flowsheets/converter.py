@@ -177,7 +177,13 @@ class ConverterFlowsheet(Flowsheet):
     """A converter with its feed."""
 
     kind: ClassVar[type[Converter]]
-    headline = ("conversion", "production", "max_temperature", "feed.temperature", "outlet.temperature")
+    headline: tuple[str, ...] = (
+        "conversion",
+        "production",
+        "max_temperature",
+        "feed.temperature",
+        "outlet.temperature",
+    )
 
     def build(self) -> None:
         self.converter = converter = self.kind(self, self.spec, self.draw("", "feed", "feed"))

@@ -18,8 +18,11 @@ _TRICKLE = 1e-12
 class Beds(Converter):
     """Ahead of each bed the quench gas joins first, and then a heater brings the gas to the inlet temperature."""
 
+    splitter: Any = None
+    exchanger: Any = None
+
     def build(self, entrance: str) -> None:
-        self.splitter = self.exchanger = self.inlet = None
+        self.inlet = None
         self.mixers: dict[str, Any] = {}
         self.heaters: dict[str, Any] = {}
         self.exit = entrance

@@ -10,6 +10,8 @@ _HOMES = {
     "RadialFlow": "hydraulics",
     "EquilibriumReactor": "equilibrium",
     "Reaction": "reactions",
+    "ReactionSet": "reactions",
+    "equilibrium_ammonia_fraction": "reactions",
     "PhaseSeparator": "separator",
 }
 

@@ -131,7 +131,7 @@ class Chemistry:
         if name not in self._names:
             from synloop.properties.components import component
 
-            found = self._fluid.find(component(name).cas)
+            found = self._fluid.find(component(name).cas or "")
             if found is None:
                 raise InputError(f"The rate law needs '{name}', which is not among {', '.join(self._fluid.names)}.")
             self._names[name] = found

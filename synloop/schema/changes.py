@@ -114,7 +114,7 @@ def _write(tables: dict[str, Any], name: str, value: Any) -> None:
         table = table[_place(table, part, name)] if isinstance(table, list) else table.setdefault(part, {})
         if not isinstance(table, (dict, list)):
             raise InputError(f"{quoted(name)} is not the name of an input: {part} is a value, not a table.")
-    key = _place(table, last, name) if isinstance(table, list) else last
+    key: Any = _place(table, last, name) if isinstance(table, list) else last
     if value is not None:
         table[key] = value
     elif isinstance(table, list) or key in table:
