@@ -51,6 +51,9 @@ class Case:
         self._spec = read_spec(tables)
         self._variants: list[tuple[Mapping[str, Any], Case]] = []
         self._twin: Case | None = None
+        """The case whose compiled model this one shares."""
+        self._family: list[Case] = []
+        """The last few structures that were derived from one loaded case. All of them share this list."""
         self._as_loaded = self._spec.settings
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -207,9 +210,14 @@ class Case:
             refuse_results(changes, str(error), compiled.system.sheet.results if compiled else ())
             raise
         case._as_loaded = self._as_loaded
-        if case._spec.structure == self._spec.structure:
-            case._twin = self._twin or self
+        case._family = family = self._family
+        case._twin = next((other for other in (self._twin or self, *family) if other._has_structure_of(case)), None)
+        if case._twin is None:
+            family[:] = [case, *family[: _KEPT_VARIANTS - 1]]
         return case
+
+    def _has_structure_of(self, other: Case) -> bool:
+        return self._spec.structure == other._spec.structure
 
     def _resolve(self, changes: Mapping[str, Any]) -> tuple[Case, dict[str, float]]:
         """A case with the structure that these changes ask for, and the changes to its inputs in SI units."""

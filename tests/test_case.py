@@ -57,6 +57,7 @@ def test_new_values_share_the_compiled_model_and_new_structures_are_kept(example
     assert case.with_values({"feed.pressure": 200e5})._simulator.system is case._simulator.system
     first, second = (case.solve({"feed.temperature": T}) for T in (490, "230 degC"))
     assert first._solution.system is second._solution.system
+    assert case.solve({"feed.temperature": 490, "feed.flow": 7})._solution.system is first._solution.system
     assert second["feed.temperature"] == pytest.approx(503.15)
 
 

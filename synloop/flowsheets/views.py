@@ -67,14 +67,14 @@ def stream_table(solution: Solution, *, brief: bool = False) -> Table:
     return Table("Streams", DataFrame(rows), file="streams", brief=brief)
 
 
-def profile_frame(solution: Solution, parts: int = 8) -> DataFrame:
-    """All profiles in SI units, at `parts` points to an element. `position` is the volume of catalyst passed."""
+def profile_frame(solution: Solution) -> DataFrame:
+    """All profiles in SI units, at enough points to plot. `position` is the volume of catalyst passed."""
     from pandas import DataFrame, concat
 
     sheet, frames, ahead = solution.sheet, [], 0.0
     for number, (bed, stage) in enumerate(sheet.stages.items(), 1):
         nodes, points = solution.profile(bed, "volume"), sheet.spec.mesh.points
-        x = collocation.subdivide(nodes, points, parts)
+        x = collocation.subdivide(nodes, points, max(8, 40 // sheet.elements))
         columns = {"position": ahead + x, **({"bed": number} if bed.startswith("bed.") else {})}
         for name in stage.profiles:
             if name != "volume":
