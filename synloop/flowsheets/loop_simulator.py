@@ -3,21 +3,24 @@
 from collections.abc import Mapping
 from typing import Any
 
+from synloop.constants import ATM
 from synloop.errors import SolveError
 from synloop.flowsheets.base import Flowsheet
 from synloop.flowsheets.simulator import Simulator
 from synloop.flowsheets.solution import Solution
 from synloop.flowsheets.system import System
+from synloop.models.ammonia import equilibrium_constant
 from synloop.schema.loop import PREHEAT
 
-NEAR_RECYCLE, NEAR_TOP = 0.1, 30.0
+NEAR_RECYCLE, NEAR_TOP, NEAR_EQUILIBRIUM = 0.1, 30.0, 0.4
 
 
 class LoopSimulator(Simulator):
     """The wanted state has the least recycle, and an ignited converter.
 
     More recycle makes more ammonia until the gas passes too quickly to warm up. A state before that peak is the first
-    one, and is known by this: more feed gives both more recycle and more ammonia. Any other is left to a cold start.
+    one, and is known by this: more feed gives both more recycle and more ammonia. A bed that ends far from equilibrium
+    may have such a peak at a lower flow, so then the state must be near a cold start's too. Any other starts cold.
     """
 
     def __init__(self, kind: type[Flowsheet], spec: Any) -> None:
@@ -31,7 +34,7 @@ class LoopSimulator(Simulator):
         if solution is None or self._may_have_a_hotter_state(solution):
             return None
         if not self._is_next_to_one_that_passed(solution):
-            if not self._responds_normally(solution):
+            if self._may_be_past_a_peak(solution) or not self._responds_normally(solution):
                 self._proven.pop("passed", None)
                 return None
             self._proven["passed"] = solution
@@ -57,6 +60,18 @@ class LoopSimulator(Simulator):
             return False
         cold, top = self._proven.get("cold"), self.spec.top
         return cold is None or abs(solution[top] - cold[top]) > NEAR_TOP
+
+    def _may_be_past_a_peak(self, solution: Solution) -> bool:
+        cold = self._proven.get("cold")
+        if cold is not None and abs(solution["recycle_ratio"] / cold["recycle_ratio"] - 1) < 2 * NEAR_RECYCLE:
+            return False
+        for bed in solution.sheet.stages:
+            nitrogen, hydrogen, ammonia = (max(solution[f"{bed}.y.{name}"], 0.0) for name in self.spec.reacting)
+            constant = equilibrium_constant(solution[f"{bed}.outlet_temperature"])
+            at_equilibrium = constant * solution[f"{bed}.outlet_pressure"] / ATM * nitrogen**0.5 * hydrogen**1.5
+            if ammonia < NEAR_EQUILIBRIUM * at_equilibrium:
+                return True
+        return False
 
     def _is_next_to_one_that_passed(self, solution: Solution) -> bool:
         passed = self._proven.get("passed")

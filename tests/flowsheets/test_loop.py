@@ -97,6 +97,16 @@ def test_a_loop_with_no_steady_state_names_the_cause(example, name, changes, cau
     assert example(name).solve()["production"] == pytest.approx(before, rel=1e-9)
 
 
+def test_of_three_steady_states_a_warm_start_ends_on_the_one_with_least_recycle(example, monkeypatch):
+    """A cool first bed goes out as the recycle grows, and at a far larger one the second bed converts the feed."""
+    beds = [{"volume": 0.9, "inlet_temperature": 600}, {"volume": 0.1, "inlet_temperature": 700}]
+    case = example("electrolysis-loop").with_values({"bed": beds, "catalyst.effectiveness": 1.0, "feed.flow": 0.267})
+    with monkeypatch.context() as patch:
+        patch.setattr("synloop.flowsheets.loop_search.LEAST_RECYCLE", 25.0)
+        assert case.solve()["recycle_ratio"] > 50
+    assert case.solve({"feed.flow": 0.265})["recycle_ratio"] < 5
+
+
 def test_an_overloaded_loop_that_purges_most_of_its_feed_says_so(example):
     result = example("loop").solve({"feed.flow": "1.2e6 Nm3/h"})
     assert result["hydrogen_efficiency"] < 0.5
