@@ -1,6 +1,6 @@
 """Solve seeded random cases from no guess, and check each against an independent integration.
 
-    python benchmarks/convergence.py [--cases 1000] [--loops 200] [KIND ...]
+    python benchmarks/convergence.py [--cases 1000] [--loops 200] [--seed 0] [KIND ...]
 
 Each case is solved twice: with nothing remembered, and warm from the case before it. The two must agree.
 """
@@ -16,6 +16,7 @@ import numpy as np
 import synloop
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from loop_oracle import CONSTANT_PAIRS, solve_loop
 from oracle import Plant
 
 AGREEMENT = 0.5
@@ -31,6 +32,7 @@ KINDS = {  # the example, what is changed in it, and the temperatures that are d
     "autothermal-feed": ("autothermal", {FEED: 500}, {FEED: (400, 700)}),
     "co-current": ("autothermal", {FEED: 500, "converter.flow_pattern": "co-current"}, {FEED: (400, 700)}),
 }
+LOOP = {"loop.pressure": (100e5, 300e5), "loop.separator_temperature": (240, 290), "loop.purge_fraction": (0.01, 0.1)}
 
 
 def draw(random, design_flow, temperatures):
@@ -56,7 +58,9 @@ def draw(random, design_flow, temperatures):
 def disagreement(kind, eos, inputs, result):
     """The largest difference in temperature from the independent calculation, K."""
     plant = Plant(inputs, eos)
-    if kind == "exchanger":
+    if kind == "loop":
+        expected = solve_loop(inputs, tolerance=1e-6, rtol=1e-7)
+    elif kind == "exchanger":
         expected = plant.with_exchanger(result["bed.1.inlet_temperature"])
     elif kind == "co-current":
         expected = plant.autothermal(result[TOP], result[FEED])
@@ -72,14 +76,23 @@ def is_impossible(kind, eos, inputs):
     return kind == "autothermal-top" and not 150 < Plant(inputs, eos).autothermal(inputs[TOP])[FEED] < 1100
 
 
-def campaign(kind, count, seed):
+def cases(kind, count, seed):
+    """Each case, its equation of state, and the inputs drawn for it."""
+    if kind == "loop":
+        case = synloop.load("loop").with_values(CONSTANT_PAIRS)
+        for point in np.random.default_rng(seed).uniform(*zip(*LOOP.values(), strict=True), (count, len(LOOP))):
+            yield case, "PR", dict(zip(LOOP, point, strict=True))
+        return
     name, changes, temperatures = KINDS[kind]
-    bases = {eos: synloop.load(name).with_values({**changes, "properties.eos": eos}) for eos in ("PR", "SRK")}
-    tally, worst, slowest = Counter(), 0.0, 0.0
+    bases = [(synloop.load(name).with_values({**changes, "properties.eos": eos}), eos) for eos in ("PR", "SRK")]
     for number in range(count):
-        eos = ("PR", "SRK")[number % 2]
-        case = bases[eos]
-        drawn = draw(np.random.default_rng([seed, number]), case.inputs["feed.flow"], temperatures)
+        case, eos = bases[number % 2]
+        yield case, eos, draw(np.random.default_rng([seed, number]), case.inputs["feed.flow"], temperatures)
+
+
+def campaign(kind, count, seed):
+    tally, worst, slowest = Counter(), (0.0, 0), 0.0
+    for number, (case, eos, drawn) in enumerate(cases(kind, count, seed)):
         inputs, start = case.inputs | drawn, time.process_time()
         try:
             warm = case.solve(drawn)
@@ -89,7 +102,7 @@ def campaign(kind, count, seed):
             verdict = "solved" if error <= AGREEMENT else "WRONG"
             if abs(warm["outlet.temperature"] - result["outlet.temperature"]) > 1e-3:
                 verdict = "DEPENDS ON HISTORY"
-            worst, remark = max(worst, error), f"{error:.3f} K"
+            worst, remark = max(worst, (error, number)), f"{error:.3f} K"
         except synloop.SolveError as failure:
             verdict, remark = "no solution" if is_impossible(kind, eos, inputs) else "FAILED", str(failure)
         slowest = max(slowest, time.process_time() - start)
@@ -99,14 +112,21 @@ def campaign(kind, count, seed):
                 f"  {kind} {number} {eos} {verdict}: {remark}\n    { {k: float(v) for k, v in drawn.items()} }",
                 flush=True,
             )
-    print(f"{kind}: {dict(tally)}; largest difference {worst:.3f} K; slowest case {slowest:.1f} s", flush=True)
+    print(
+        f"{kind}: {dict(tally)}; largest difference {worst[0]:.3f} K (case {worst[1]}); slowest case {slowest:.1f} s",
+        flush=True,
+    )
     return all(not verdict.isupper() for verdict in tally)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kinds", nargs="*", metavar="KIND", help=", ".join(KINDS))
+    parser.add_argument("kinds", nargs="*", metavar="KIND", help=", ".join([*KINDS, "loop"]))
     parser.add_argument("--cases", type=int, default=1000)
+    parser.add_argument("--loops", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    sys.exit(not all([campaign(kind, arguments.cases, arguments.seed) for kind in arguments.kinds or KINDS]))
+    counts = {
+        kind: arguments.loops if kind == "loop" else arguments.cases for kind in arguments.kinds or [*KINDS, "loop"]
+    }
+    sys.exit(not all([campaign(kind, count, arguments.seed) for kind, count in counts.items()]))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import fnmatch
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -170,7 +171,13 @@ class Case:
         """The text of a case file."""
         import tomli_w
 
-        return tomli_w.dumps(for_a_file(self._tables, self._spec.settings))
+        def unit_of(pattern: str) -> str:
+            """Of a name in a study's table, which may be a sum or hold a star."""
+            sheet, first = self._simulator.system.sheet, pattern.partition("+")[0].strip()
+            names = fnmatch.filter([*sheet.results, *sheet.inputs], first)
+            return sheet.unit(names[0]) if names else "K" * (first == "blow_out_margin")
+
+        return tomli_w.dumps(for_a_file(self._tables, self._spec.settings, unit_of))
 
     @cached_property
     def model(self) -> Any:
@@ -230,6 +237,8 @@ class Case:
         """Whether the compiled model can take this value as it is."""
         measure = self._spec.inputs.get(name)
         if measure is None or value is None or (name == "catalyst.effectiveness" and str(value)[:1].isalpha()):
+            return False
+        if name not in self._spec.settings:  # a library parameter: a value for its pair replaces the whole entry
             return False
         units = measure.kind.other_units
         return not units or is_plain(value) or matching_unit(value, (measure.kind.unit, *units), name) == measure.unit

@@ -183,3 +183,17 @@ def test_no_case_ends_in_a_traceback(data, name, value):
         assert all(map(np.isfinite, synloop.Case(tables).inputs.values()))
     except synloop.InputError as error:
         assert 20 < len(str(error)) < 3000
+
+
+def test_a_pair_parameter_replaces_its_library_entry_by_every_route(example, load_text):
+    case, change = example("separator"), {"properties.cij.H2/NH3": 0.3}
+    text = re.sub(r"(?s)\[properties\].*", "", case.to_toml()) + '[properties]\ncij = { "H2/NH3" = 0.3 }'
+    expected = load_text(text).solve()["liquid.x.H2"]
+    assert case.solve(change)["liquid.x.H2"] == case.with_values(change).solve()["liquid.x.H2"] == expected
+
+
+def test_plain_targets_are_saved_with_their_units(example, load_text):
+    case = example("three-bed").with_values(
+        {"specify": {"fix": {"bed.1.outlet_temperature": 780}, "free": {INLET: (600, 700)}}}
+    )
+    assert load_text(case.to_toml()).solve()["bed.1.outlet_temperature"] == pytest.approx(780)

@@ -1,17 +1,19 @@
 """Changes to a case by dotted name, written into its tables."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
 from synloop.errors import InputError
-from synloop.io.units import quoted
+from synloop.io.units import quoted, to_si
 from synloop.schema.base import Measure, Quantity, Si
 from synloop.schema.common import COMPOSITION, Spec
 from synloop.schema.studies import Studies
 
 _COUNTS = ("format", "mesh.elements", "mesh.points")
 _FREE_TEXT_KEYS = (COMPOSITION, "properties.cij.", "properties.cij_slope.", "properties.dij.")
+_TARGET = re.compile(r"(specify\.(fix|free)|optimize\.(vary|at_most|at_least|totals)|fit\.bounds)\.")
 _SHARE = Quantity("", 0.0, 1.0)
 
 
@@ -25,7 +27,7 @@ def in_si(item: Any, name: str = "") -> Any:
         return {key: in_si(child, f"{name}.{key}".lstrip(".")) for key, child in item.items()}
     if isinstance(item, (list, tuple)):
         return [in_si(child, name) for child in item]
-    if not is_plain(item) or name.partition(".")[0] in Studies.model_fields:
+    if not is_plain(item) or (name.partition(".")[0] in Studies.model_fields and not _TARGET.match(name)):
         return item
     if name in _COUNTS:
         return int(item) if abs(item) < 1e9 and item == int(item) else item
@@ -39,7 +41,6 @@ def changed(raw: Mapping[str, Any], spec: Spec, changes: Mapping[str, Any]) -> d
     if shares:
         now = {name: float(share) for name, share in spec.inputs.items()}
         changes = {**changes, **{name: float(share) for name, share in spec.complete(shares, now).items()}}
-    changes = {**_rest_of_library_pairs(spec, changes), **changes}
     for name, value in changes.items():
         for group in spec.alternatives():
             given = [other for other in group if other in spec.settings and other not in changes]
@@ -51,22 +52,25 @@ def changed(raw: Mapping[str, Any], spec: Spec, changes: Mapping[str, Any]) -> d
     return tables
 
 
-def for_a_file(item: Any, settings: Mapping[str, Any], name: str = "") -> Any:
-    """A case's tables with every number that came from Python given its unit."""
+def for_a_file(item: Any, settings: Mapping[str, Any], unit_of: Callable[[str], str], name: str = "") -> Any:
+    """A case's tables with every number that came from Python given its unit. `unit_of` knows those of results."""
     if isinstance(item, Mapping):
-        return {key: for_a_file(child, settings, f"{name}.{key}".lstrip(".")) for key, child in item.items()}
-    if isinstance(item, list):
-        return [for_a_file(child, settings, f"{name}.{number}") for number, child in enumerate(item, 1)]
-    if isinstance(item, Si) or hasattr(item, "dimensionality"):
-        measure = settings.get(name)
-        if name.rpartition(".")[0].endswith("heat_capacity_range"):
-            measure = settings[name.rpartition(".")[0]][int(name[-1]) - 1]
-        if isinstance(measure, Measure) and measure.unit:
-            return f"{float(measure)!r} {measure.unit}"
-        return float(item)
-    if not isinstance(item, (str, int, float)):
-        raise InputError(f"{name} is a Python object, which a case file cannot hold. Keep the script that makes it.")
-    return item
+        return {key: for_a_file(child, settings, unit_of, f"{name}.{key}".lstrip(".")) for key, child in item.items()}
+    if isinstance(item, (list, tuple)):
+        names = [name if _TARGET.match(name) else f"{name}.{number}" for number in range(1, len(item) + 1)]
+        return [for_a_file(child, settings, unit_of, its) for child, its in zip(item, names, strict=True)]
+    if not isinstance(item, Si) and not hasattr(item, "dimensionality"):
+        if not isinstance(item, (str, int, float)):
+            raise InputError(
+                f"{name} is a Python object, which a case file cannot hold. Keep the script that makes it."
+            )
+        return item
+    if target := _TARGET.match(name):
+        unit = unit_of(name[target.end() :])
+    else:
+        unit = "K" if ".heat_capacity_range." in name else getattr(settings.get(name), "unit", "")
+    number = to_si(item, unit, name, plain_is_si=True, difference=name.endswith(("tolerance", "approach", "margin")))
+    return f"{number!r} {unit}" if unit else number
 
 
 def _copied(item: Any) -> Any:
@@ -80,13 +84,6 @@ def _with_unit(value: Any, measure: Measure | None) -> Any:
     return (
         f"{float(value)!r} {measure.unit}" if isinstance(value, Si) and measure is not None and measure.unit else value
     )
-
-
-def _rest_of_library_pairs(spec: Spec, changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A pair that a case gives replaces its whole library entry, so changing one value writes out the others."""
-    from_library = [name for name in spec.inputs if name not in spec.settings]
-    pairs = {name.rpartition(".")[2] for name in from_library if changes.get(name) is not None}
-    return {name: Si(spec.inputs[name]) for name in from_library if name.rpartition(".")[2] in pairs}
 
 
 def _as_the_case_spells_it(name: str, spec: Spec) -> str:

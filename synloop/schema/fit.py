@@ -1,11 +1,11 @@
 """The [fit] table. Its quantities are read once the data show which units they need."""
 
-from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictInt, field_validator
 
 from synloop.schema.base import Section
+from synloop.schema.specify import dotted
 
 MAX_PARAMETERS = 100
 MAX_TABLES = 1000
@@ -33,13 +33,4 @@ class Fit(Section):
     @field_validator("bounds", "sigma", "at_least", "at_most", mode="before")
     @classmethod
     def _dotted(cls, given: Any) -> Any:
-        """TOML reads a dotted name without quotes as tables within tables."""
-        return dict(_flattened(given)) if isinstance(given, Mapping) else given
-
-
-def _flattened(table: Mapping[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, item in table.items():
-        if isinstance(item, Mapping):
-            yield from _flattened(item, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", item
+        return dotted(given)
