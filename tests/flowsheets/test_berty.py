@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pandas import DataFrame
+from published import HOLDUP_FITTED
 from scipy.integrate import solve_ivp
 from scipy.optimize import bisect, brentq
 
@@ -118,9 +119,7 @@ def test_a_wide_boiling_feed_agrees_with_an_integration_in_time():
             assert {j: row[f"{symbol}.{j}"] for j in WIDE} == pytest.approx(state.mole_fractions, abs=1e-4)
 
 
-@pytest.mark.parametrize(
-    ("liquid", "gas", "measured"), [(4.7, 750, 105), (2.5, 750, 96), (5, 1125, 96), (2.5, 1125, 100)]
-)
+@pytest.mark.parametrize(("liquid", "gas", "measured"), [run[2:] for run in HOLDUP_FITTED if run[1] == 1500])
 def test_the_correlation_meets_the_runs_of_table_iii_within_their_error(liquid, gas, measured):
     assert correlated_holdup(liquid * ML_PER_MIN, gas * ML_PER_MIN) / ML == pytest.approx(measured, abs=5)
 

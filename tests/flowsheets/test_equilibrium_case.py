@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from published import GROPPI, LARSON_DODGE
 
 import synloop
 from synloop.constants import ATM
@@ -42,10 +43,10 @@ def test_groppi(command):
     status, data, _ = command("run", "water-gas-shift", "--json", "--out", "shift")
     values = data["values"]
     assert (status, data["warnings"]) == (0, [])
-    assert values["outlet.temperature"] == pytest.approx(535.88, abs=0.02)
+    assert values["outlet.temperature"] == pytest.approx(GROPPI["temperature"], abs=0.02)
     assert values["outlet.y_dry.CO"] == pytest.approx(0.0039, rel=1e-7)
-    assert values["reaction.1.K"] == pytest.approx(65.29, abs=0.005)
-    assert 100 * values["reaction.1.extent"] / values["feed.dry_flow"] == pytest.approx(12.1227, abs=5e-5)
+    assert values["reaction.1.K"] == pytest.approx(GROPPI["K"], abs=0.005)
+    assert 100 * values["reaction.1.extent"] / values["feed.dry_flow"] == pytest.approx(GROPPI["extent"], abs=5e-5)
     assert values["feed.molar_flow"] * 3600 * 0.022413970 == pytest.approx(193675, abs=1)
     assert values["outlet.y.H2O"] == pytest.approx(0.3038, abs=5e-5)
 
@@ -97,7 +98,7 @@ def test_a_correlation_with_an_approach_against_the_closed_form():
 
 def test_ammonia_against_larson_and_dodge():
     changes = {"reactor.temperature": "450 degC", "feed.pressure": "300 atm", "reactor.fugacity": "dyson-simon"}
-    assert synthesis().solve(changes)["outlet.y.NH3"] == pytest.approx(0.3582, abs=0.0045)
+    assert synthesis().solve(changes)["outlet.y.NH3"] == pytest.approx(LARSON_DODGE[723.15][-1] / 100, abs=0.0045)
 
 
 def test_the_answer_does_not_depend_on_the_last_one_and_has_its_slopes():

@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from published import TABLE_IX
 
 import synloop
 from synloop.errors import InputError, SolveError
@@ -61,9 +62,10 @@ def test_a_binary_shows_its_tie_line_on_its_diagram(shared):
 
 def test_chen_table_ix(example, tmp_path):
     result = example("chen-flash").solve()
-    assert result["vapor_fraction"] == pytest.approx(0.1194, abs=0.005)
+    _, fraction, printed = TABLE_IX[0]
+    assert result["vapor_fraction"] == pytest.approx(fraction, abs=0.005)
     k_values = [value for name, value in result.values.items() if name.startswith("K.")]
-    assert k_values == pytest.approx([7.096, 0.1898, 0.2039, 0.2060], rel=0.01)
+    assert k_values == pytest.approx(printed, rel=0.01)
     assert "flash.png" in [path.name for path in result.save(tmp_path)]
 
 

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from idaes.core import FlowsheetBlock
 from idaes.core.util.model_statistics import degrees_of_freedom
+from published import GROPPI, LARSON_DODGE, LARSON_DODGE_PRESSURES
 from pyomo.util.check_units import assert_units_consistent
 
 import synloop.solver  # noqa: F401 (registers the solver)
@@ -128,7 +129,7 @@ def test_real_gas_minimises_the_gibbs_energy():
     assert gibbs(extent - 1e-5) > gibbs(extent) < gibbs(extent + 1e-5)
 
 
-GROPPI = {  # formation enthalpy, formation Gibbs energy, Cp
+GROPPI_SPECIES = {  # formation enthalpy, formation Gibbs energy, Cp
     "H2": (0.0, 0.0, (27.14, 9.274e-3, -1.381e-5, 7.645e-9)),
     "H2O": (-242000.0, -228800.0, (32.24, 1.924e-3, 1.055e-5, -3.596e-9)),
     "CO": (-110600.0, -137400.0, (30.87, -12.85e-3, 2.789e-5, -12.72e-9)),
@@ -144,7 +145,7 @@ def test_groppi_water_gas_shift(ln_k, tolerance):
     """The printed correlation has four digits, which are worth 0.1 K."""
     pures = [
         component(name, formation_enthalpy=h, formation_gibbs_energy=g, heat_capacity=cp)
-        for name, (h, g, cp) in GROPPI.items()
+        for name, (h, g, cp) in GROPPI_SPECIES.items()
     ]
     fluid = Fluid([*pures, "N2", "Ar", "CH4"], "ideal")
     model, unit = reactor(fluid, [Reaction(SHIFT, ln_k)], GROPPI_FEED, 633.15, 30 * ATM, 633.15)
@@ -153,9 +154,9 @@ def test_groppi_water_gas_shift(ln_k, tolerance):
     outlet.temperature.unfix()
     model.dry = pyo.Constraint(expr=flows["CO"] == 0.0039 * (outlet.flow_mol - flows["H2O"]))
     solve(model)
-    assert unit.extent[0].value == pytest.approx(12.1227, abs=5e-5)
-    assert math.exp(unit.chemistry.ln_k(0, outlet.temperature.value)) == pytest.approx(65.29, abs=0.005)
-    assert outlet.temperature.value == pytest.approx(535.88, abs=tolerance)
+    assert unit.extent[0].value == pytest.approx(GROPPI["extent"], abs=5e-5)
+    assert math.exp(unit.chemistry.ln_k(0, outlet.temperature.value)) == pytest.approx(GROPPI["K"], abs=0.005)
+    assert outlet.temperature.value == pytest.approx(GROPPI["temperature"], abs=tolerance)
 
 
 def test_approach_duty_and_pressure_drop():
@@ -217,13 +218,6 @@ def test_the_reference_pressure_of_a_correlation():
     assert y["NH3"] ** 2 / (y["N2"] * y["H2"] ** 3 * 10**2) == pytest.approx(math.exp(-2))
 
 
-LARSON_DODGE = {  # mol % of ammonia at 10, 30, 50, 100 and 300 atm
-    673.15: (3.85, 10.09, 15.27, 25.12, 47.00),
-    723.15: (2.04, 5.80, 9.17, 16.43, 35.82),
-    773.15: (1.20, 3.48, 5.58, 10.61, 25.80),
-}
-
-
 FITTED = {"H2/NH3": -1.13, "N2/NH3": -1.13}
 
 
@@ -243,7 +237,7 @@ FITTED = {"H2/NH3": -1.13, "N2/NH3": -1.13}
 def test_the_errors_against_larson_and_dodge_are_as_documented(options, fugacity, at_300_atm, rms):
     fluid = Fluid(["N2", "H2", "NH3"], interactions="none", **options)
     calculated = [
-        [100 * equilibrium_ammonia_fraction(fluid, T, atm * ATM, GAS, fugacity) for atm in (10, 30, 50, 100, 300)]
+        [100 * equilibrium_ammonia_fraction(fluid, T, atm * ATM, GAS, fugacity) for atm in LARSON_DODGE_PRESSURES]
         for T in LARSON_DODGE
     ]
     errors = np.array(calculated) - list(LARSON_DODGE.values())

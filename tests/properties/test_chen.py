@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from published import TABLE_IX, TABLE_IX_COMPONENTS
 from scipy.optimize import minimize_scalar
 
 from synloop.constants import ATM
@@ -11,15 +12,6 @@ from synloop.properties import Fluid, bubble_pressure, component, dew_temperatur
 T, P = 623.15, 100 * ATM
 # The listing's vapour pressure (atm) and liquid volume (L/mol) at 350 °C.
 OILS = {"tetralin": (11.701, 0.20156), "cis-decalin": (13.031, 0.23515), "trans-decalin": (13.157, 0.24929)}
-NAMES = ["H2", *OILS]
-TABLE_IX = [  # feed, V/F, K
-    ((0.2, 0.3, 0.2, 0.3), 0.1194, (7.0960, 0.1898, 0.2039, 0.2060)),
-    ((0.3, 0.3, 0.2, 0.2), 0.2622, (7.2577, 0.1877, 0.2022, 0.2044)),
-    ((0.4, 0.3, 0.2, 0.1), 0.4039, (7.4851, 0.1851, 0.2001, 0.2026)),
-    ((0.6, 0.2, 0.1, 0.1), 0.6807, (7.4310, 0.1851, 0.1999, 0.2023)),
-    ((0.7, 0.1, 0.1, 0.1), 0.8246, (7.0611, 0.1896, 0.2036, 0.2056)),
-    ((0.8, 0.1, 0.05, 0.05), 0.9587, (7.4543, 0.1846, 0.1994, 0.2018)),
-]
 
 
 def thesis_fluid(cij=None):
@@ -28,7 +20,7 @@ def thesis_fluid(cij=None):
 
 
 def flash(fluid, feed):
-    return isothermal_flash(fluid, dict(zip(NAMES, feed, strict=True)), T, P)
+    return isothermal_flash(fluid, dict(zip(TABLE_IX_COMPONENTS, feed, strict=True)), T, P)
 
 
 @pytest.mark.parametrize("cij", [0.61, None], ids=["given", "library"])

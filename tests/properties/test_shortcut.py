@@ -3,30 +3,19 @@ import pytest
 from CoolProp.CoolProp import PropsSI
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from published import QUIZ, QUIZ_ALKANES, QUIZ_ANTOINE, QUIZ_TERNARY
+from published import QUIZ_PENTANE as PENTANE
+from published import QUIZ_REFINERY as REFINERY
 
 from synloop.errors import InputError, SolveError
-from synloop.properties import Component, component
+from synloop.properties import component
 from synloop.properties.shortcut import Antoine, Raoult, pure_fugacity, rackett_volume, second_virial
 
-
-def textbook(name, tc, pc, omega, **more):
-    constants = {"critical_temperature": tc, "critical_pressure": pc * 1e6, "acentric_factor": omega}
-    return Component(name=name, molar_mass=0.05, heat_capacity=(70.0,), **constants, **more)
-
-
-PURES = [
-    textbook("ethane", 305.4, 4.880, 0.099),
-    textbook("propane", 369.8, 4.249, 0.152),
-    textbook("butane", 425.2, 3.797, 0.193),
-    textbook("isobutane", 408.1, 3.648, 0.177),
-]
-PENTANE = textbook("pentane", 469.7, 3.369, 0.249, critical_volume=311.8e-6)
-MIXTURE = Raoult.shortcut(PURES)
-REFINERY = {"ethane": 5, "propane": 10, "butane": 40, "isobutane": 45}
+MIXTURE = Raoult.shortcut(QUIZ_ALKANES)
 
 
 def test_temperature_at_a_liquid_fraction():
-    z = {"ethane": 0.15, "propane": 0.35, "butane": 0.5}
+    z = QUIZ_TERNARY
     split = MIXTURE.temperature_at(9e5, z, 0.35)
     assert split.temperature == pytest.approx(319.42, abs=0.005)
     assert list(split.x.values()) == pytest.approx([0.031, 0.232, 0.737], abs=1e-3)
@@ -36,8 +25,8 @@ def test_temperature_at_a_liquid_fraction():
 
 
 def test_the_refinery_stream():
-    assert MIXTURE.bubble_temperature(5e5, REFINERY).temperature == pytest.approx(293.376, abs=5e-4)
-    assert MIXTURE.dew_temperature(5e5, REFINERY).temperature == pytest.approx(312.479, abs=5e-4)
+    assert MIXTURE.bubble_temperature(5e5, REFINERY).temperature == pytest.approx(QUIZ["refinery"]["bubble"], abs=5e-4)
+    assert MIXTURE.dew_temperature(5e5, REFINERY).temperature == pytest.approx(QUIZ["refinery"]["dew"], abs=5e-4)
     assert MIXTURE.flash(303.15, 5e5, REFINERY).liquid_fraction == pytest.approx(0.8267, abs=5e-5)
 
 
@@ -49,7 +38,7 @@ def test_the_refinery_stream_with_antoine():
 
 
 def test_liquid_pentane():
-    curve = Antoine.from_mmhg_celsius(6.87632, 1075.78, 233.205, limits=(-50, 58))
+    curve = Antoine.from_mmhg_celsius(*QUIZ_ANTOINE, limits=(-50, 58))
     assert second_virial(PENTANE, 370.15) == pytest.approx(-714.73e-6, rel=1e-4)
     assert rackett_volume(PENTANE, 370.15) == pytest.approx(134e-6, abs=0.5e-6)
     fugacity = pure_fugacity(PENTANE, 370.15, 7e5, curve)

@@ -8,10 +8,11 @@ import pytest
 from chemicals.lennard_jones import epsilon_Tee_Gotoh_Steward_2, sigma_Tee_Gotoh_Steward_2
 from chemicals.viscosity import Wilke
 from CoolProp.CoolProp import PropsSI
+from published import APPENDIX_M, APPENDIX_M_BED, APPENDIX_M_COMPONENTS, APPENDIX_M_GASES
 
 from synloop.constants import ATM
 from synloop.errors import InputError
-from synloop.properties import Component, Fluid, component
+from synloop.properties import Fluid, component
 from synloop.properties import transport as laws
 
 GAS = {"N2": 0.2219, "H2": 0.6703, "NH3": 0.0276, "CH4": 0.0546, "Ar": 0.0256}
@@ -19,43 +20,21 @@ EFFLUENT = {"N2": 0.18, "H2": 0.54, "NH3": 0.19, "CH4": 0.06, "Ar": 0.03}
 FLUID = Fluid(list(GAS), interactions="none")
 SYNTHESIS = {"N2": -0.5, "H2": -1.5, "NH3": 1.0}
 
-APPENDIX_M = {  # mol %, g/mol, Tc, Pc in atm, Vc in cm3/mol, well depth, diameter, viscosity in µP at 507.04 K
-    "H2": (19.1917, 2.016, 33.2, 12.8, 65.0, 59.7, 2.827, 126.26),
-    "CO": (26.4262, 28.010, 132.9, 34.5, 93.1, 91.7, 3.690, 257.29),
-    "C2H4": (15.2644, 28.054, 282.4, 49.7, 129.0, 224.7, 4.163, 162.61),
-    "CO2": (23.8570, 44.010, 304.2, 72.8, 94.0, 195.2, 3.941, 237.25),
-    "CH4": (14.5342, 16.043, 190.6, 45.4, 99.0, 148.6, 3.758, 169.48),
-    "C2H6": (0.7266, 30.070, 305.4, 48.2, 148.0, 215.7, 4.443, 149.72),
-}
-
 
 def test_the_worked_example():
-    pures = [
-        Component(
-            name=name,
-            molar_mass=mass / 1e3,
-            critical_temperature=tc,
-            critical_pressure=pc * ATM,
-            critical_volume=vc * 1e-6,
-            lennard_jones_energy=energy,
-            lennard_jones_diameter=diameter * 1e-10,
-            acentric_factor=0.0,
-            heat_capacity=(30.0,),
-        )
-        for name, (_, mass, tc, pc, vc, energy, diameter, _) in APPENDIX_M.items()
-    ]
-    y, masses = [row[0] / 100 for row in APPENDIX_M.values()], [pure.molar_mass for pure in pures]
-    each = [laws.chapman_enskog(pure, 507.04) for pure in pures]
-    assert [1e7 * mu for mu in each] == pytest.approx([row[-1] for row in APPENDIX_M.values()], abs=0.006)
-    assert 1e7 * laws.wilke(y, each, masses) == pytest.approx(218.777, abs=0.002)
+    pures, T, P = APPENDIX_M_COMPONENTS, APPENDIX_M_BED["temperature"], APPENDIX_M_BED["pressure"]
+    y, masses = [row[0] / 100 for row in APPENDIX_M_GASES.values()], [pure.molar_mass for pure in pures]
+    each = [laws.chapman_enskog(pure, T) for pure in pures]
+    assert [1e7 * mu for mu in each] == pytest.approx([row[-1] for row in APPENDIX_M_GASES.values()], abs=0.006)
+    assert 1e7 * laws.wilke(y, each, masses) == pytest.approx(APPENDIX_M["dilute"], abs=0.002)
     assert laws.wilke(y, each, masses) == pytest.approx(Wilke(y, each, masses), rel=1e-12)
     # The example prints a reduced density of 0.0237, but its answer belongs to the unrounded one of Eq. M.17.
-    reduced_density = 10.5264 / (0.998 * 82.06 * 507.04) / 0.01056
+    reduced_density = P / ATM / (0.998 * 82.06 * T) / 0.01056
     excess = laws.dean_stiel(reduced_density, 187.093, 46.6868 * ATM, 0.0251208)
-    assert 218.777 + 1e7 * excess == pytest.approx(219.84, abs=0.002)
+    assert APPENDIX_M["dilute"] + 1e7 * excess == pytest.approx(APPENDIX_M["dense"], abs=0.002)
     fluid = Fluid(pures, "ideal")
-    state = fluid.state(507.04, 10.5264 * ATM, dict(zip(APPENDIX_M, y, strict=True)))
-    assert 1e7 * laws.viscosity(fluid, state) == pytest.approx(219.84, abs=0.005)
+    state = fluid.state(T, P, dict(zip(APPENDIX_M_GASES, y, strict=True)))
+    assert 1e7 * laws.viscosity(fluid, state) == pytest.approx(APPENDIX_M["dense"], abs=0.005)
 
 
 @pytest.mark.parametrize(

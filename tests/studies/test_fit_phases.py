@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from published import TABLE_IX
 
 import synloop
 from synloop import InputError
@@ -16,14 +17,6 @@ from synloop.studies.fit.tie_lines import Equations, TieLines
 
 CIJ, SLOPE, DIJ = (f"properties.{kind}.H2/NH3" for kind in ("cij", "cij_slope", "dij"))
 RANGE = {"T": "380 K", "P": "420 bar"}
-TABLE_IX = [  # feed, V/F and K of hydrogen, tetralin, cis- and trans-decalin (Chen 1990)
-    ((0.2, 0.3, 0.2, 0.3), 0.1194, (7.0960, 0.1898, 0.2039, 0.2060)),
-    ((0.3, 0.3, 0.2, 0.2), 0.2622, (7.2577, 0.1877, 0.2022, 0.2044)),
-    ((0.4, 0.3, 0.2, 0.1), 0.4039, (7.4851, 0.1851, 0.2001, 0.2026)),
-    ((0.6, 0.2, 0.1, 0.1), 0.6807, (7.4310, 0.1851, 0.1999, 0.2023)),
-    ((0.7, 0.1, 0.1, 0.1), 0.8246, (7.0611, 0.1896, 0.2036, 0.2056)),
-    ((0.8, 0.1, 0.05, 0.05), 0.9587, (7.4543, 0.1846, 0.1994, 0.2018)),
-]
 
 
 @cache
