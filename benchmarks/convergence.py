@@ -72,7 +72,7 @@ def disagreement(kind, eos, inputs, result):
 
 
 def is_impossible(kind, eos, inputs):
-    """Whether the independent integration, too, needs a feed colder or hotter than any real one to hold this top temperature."""
+    """Whether the independent integration, too, finds that no real feed holds this top temperature."""
     return kind == "autothermal-top" and not 150 < Plant(inputs, eos).autothermal(inputs[TOP])[FEED] < 1100
 
 
@@ -129,4 +129,5 @@ if __name__ == "__main__":
     counts = {
         kind: arguments.loops if kind == "loop" else arguments.cases for kind in arguments.kinds or [*KINDS, "loop"]
     }
-    sys.exit(not all([campaign(kind, count, arguments.seed) for kind, count in counts.items()]))
+    passed = [campaign(kind, count, arguments.seed) for kind, count in counts.items()]
+    sys.exit(not all(passed))

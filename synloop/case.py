@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from synloop.flowsheets.simulator import Simulator
+    from synloop.flowsheets.solution import Solution
     from synloop.studies.fit import FitResult
+    from synloop.studies.observations import Comparison
     from synloop.studies.optimum import Optimum
     from synloop.studies.steady_states_outcome import SteadyStates
     from synloop.studies.sweep import Sweep
@@ -205,6 +207,11 @@ class Case:
         from synloop.flowsheets import simulator_for
 
         return self._twin._simulator.with_inputs(self.inputs) if self._twin else simulator_for(self._spec)
+
+    def _compare(self, solution: Solution) -> Comparison:
+        from synloop.studies.observations import compare
+
+        return compare(self, solution)
 
     def _edited(self, changes: Mapping[str, Any]) -> Case:
         """Like `with_values`, but a number with a dimension must carry its unit."""

@@ -118,9 +118,7 @@ class Result(Outcome):
 
     @cached_property
     def _comparison(self) -> Comparison:
-        from synloop.studies.observations import compare
-
-        return compare(self._case, self._solution)
+        return self._case._compare(self._solution)
 
     def _input_table(self) -> Table:
         from pandas import DataFrame

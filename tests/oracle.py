@@ -190,14 +190,21 @@ class Plant:
         x, start = frame["position"].to_numpy()[skip:], guess[:, skip]
 
         def ends(top, bottom):
-            return [top[0] - start[0], top[1] - top[2] - start[1] + start[2], bottom[2] - self.inputs["feed.temperature"]]
+            return [
+                top[0] - start[0],
+                top[1] - top[2] - start[1] + start[2],
+                bottom[2] - self.inputs["feed.temperature"],
+            ]
 
         def derivatives(_, states):
             return np.array([slopes(state, 0) for state in (states * size).T]).T / size
 
         solved = solve_bvp(derivatives, ends, x, guess[:, skip:], tol=1e-2, max_nodes=3000)
         top = solved.y[1, 0] - start[1] + guess[1, 0]
-        return {"converter.inlet_temperature": top, "outlet.temperature": solved.y[1, -1] if solved.success else math.inf}
+        return {
+            "converter.inlet_temperature": top,
+            "outlet.temperature": solved.y[1, -1] if solved.success else math.inf,
+        }
 
     def _tube_slopes(self, direction):
         conductance = self.inputs["converter.heat_transfer_coefficient"] * self.inputs["converter.specific_area"]

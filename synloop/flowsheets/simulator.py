@@ -83,7 +83,7 @@ class Simulator:
         return self.mesh is None or solution.mesh_error <= self.mesh.tolerance
 
     def estimate(self, given: Mapping[str, float]) -> Solution:
-        """Like `solve_forward` but for the streams and scalar results alone: the profiles may be off their equations."""
+        """Quicker than `solve_forward`, and as good for the streams; but the profiles may be off their equations."""
         solution = self.solve_warm(given)
         if solution is not None and self.is_accurate(solution):
             return solution

@@ -11,6 +11,7 @@ widths are parameters, so the mesh can move without a change to the equations.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ from synloop.models.hydraulics import ergun
 from synloop.models.marching import BedInitializer, Marcher
 from synloop.properties.fluid import State
 
-__all__ = ["FixedBed"]  # noqa: F822 (IDAES's decorator defines it)
+__all__ = ["FixedBed"]
 
 FixedBed: Any
 
@@ -122,7 +123,7 @@ class FixedBedData(UnitModelBlockData):
 
     def set_mesh(self, edges: np.ndarray) -> None:
         """Place the elements' edges at these fractions of the volume."""
-        for element, (start, end) in enumerate(zip(edges[:-1], edges[1:], strict=True)):
+        for element, (start, end) in enumerate(pairwise(edges)):
             self.start[element], self.width[element] = float(start), float(end - start)
 
     def mesh_errors(self, element: int) -> list[Scalar]:

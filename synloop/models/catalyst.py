@@ -18,7 +18,7 @@ from synloop.models.ammonia import FUGACITIES, RATE_LAWS
 from synloop.models.kinetics import Chemistry, Gas
 from synloop.models.pellet import DYSON_SIMON_PELLET
 
-__all__ = ["CatalystParameterBlock"]  # noqa: F822 (IDAES's decorator defines it)
+__all__ = ["CatalystParameterBlock"]
 
 CatalystParameterBlock: Any
 CatalystReactionBlock: Any
@@ -39,7 +39,7 @@ class CatalystParameterData(ReactionParameterBlock):
 
     def build(self) -> None:
         super().build()
-        self._reaction_block_class = CatalystReactionBlock
+        self._reaction_block_class = CatalystReactionBlock  # noqa: F821 (IDAES's decorator defines it)
         law, effectiveness, gas = self.config.rate, self.config.effectiveness, self.config.property_package
         if isinstance(law, str):
             if law not in RATE_LAWS:

@@ -17,7 +17,7 @@ from synloop.algebra import Scalar
 from synloop.errors import SolveError
 from synloop.models.bed import FLOW, TEMPERATURE_BOUNDS, FixedBedData
 
-__all__ = ["TubeCooledBed"]  # noqa: F822 (IDAES's decorator defines it)
+__all__ = ["TubeCooledBed"]
 
 TubeCooledBed: Any
 
