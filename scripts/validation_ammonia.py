@@ -43,6 +43,7 @@ def three_beds() -> dict[str, str]:
         )
         for label, kind, outcome in models
     ]
+    balanced = case.solve(specify={"bed.1.conversion": float(plant[3])}, free=[ALPHA])
     printed = np.array(published.JORQUEIRA_THREE_BED)
     rows.append(("*Jorqueira's printed results*", "his fit, to bed 1", f"{published.JORQUEIRA_ALPHA:g}", printed))
 
@@ -62,6 +63,7 @@ def three_beds() -> dict[str, str]:
                 *((*labels, *outlets(values), *misses(values)) for *labels, values in rows),
             ],
         ),
+        "balanced_outlet": f"{balanced['bed.1.outlet_temperature']:.1f}",
         "activity": estimate(both, ACTIVITY, 2),
         "correlation": signed(both.correlation.loc[ALPHA, ACTIVITY], 3),
     }
