@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from synloop.flowsheets.solution import Solution
     from synloop.studies.fit import FitResult
     from synloop.studies.observations import Comparison
-    from synloop.studies.optimum import Optimum
+    from synloop.studies.optimize.outcome import Optimum
     from synloop.studies.steady_states_outcome import SteadyStates
     from synloop.studies.sweep import Sweep
 

@@ -14,10 +14,10 @@ from synloop.flowsheets.heat_recycle import FEED, HOTTEST, STEP, RecycleSimulato
 from synloop.flowsheets.simulator import Simulator
 from synloop.flowsheets.solution import Solution
 from synloop.models.tube_bed import COLDEST
-from synloop.studies.optimize_problem import Kind, Limit, Problem
-from synloop.studies.optimize_program import Answer, Program
-from synloop.studies.optimize_response import MARGIN, Tracker, blow_out, with_top_given
-from synloop.studies.optimum import Local, Optimum
+from synloop.studies.optimize.outcome import Local, Optimum
+from synloop.studies.optimize.problem import Kind, Limit, Problem
+from synloop.studies.optimize.program import Answer, Program
+from synloop.studies.optimize.response import MARGIN, Tracker, blow_out, with_top_given
 from synloop.studies.targets import Range, in_words, listed
 
 if TYPE_CHECKING:

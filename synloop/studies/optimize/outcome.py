@@ -13,14 +13,14 @@ from synloop.flowsheets.heat_recycle import RecycleSimulator
 from synloop.io.outcome import Drawing, Outcome, Table
 from synloop.io.units import display
 from synloop.result import Result
-from synloop.studies.optimize_response import MARGIN, Tracker, blow_out, margin, with_top_given
+from synloop.studies.optimize.response import MARGIN, Tracker, blow_out, margin, with_top_given
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from synloop.case import Case
     from synloop.flowsheets.solution import Solution
-    from synloop.studies.optimize_problem import Limit, Problem
+    from synloop.studies.optimize.problem import Limit, Problem
 
 __all__ = ["Optimum"]
 

@@ -13,7 +13,7 @@ from synloop.studies.targets import marked_si, ranges
 
 if TYPE_CHECKING:
     from synloop.case import Case
-    from synloop.studies.optimum import Optimum
+    from synloop.studies.optimize.outcome import Optimum
 
 __all__: list[str] = []
 
@@ -27,8 +27,8 @@ def optimize(case: Case, given: Mapping[str, Any]) -> Optimum:
         varied, free = ranges(varied, specify.free, "specify.free", {})
         spans += [span for span in free if all(span.name != other.name for other in spans)]
 
-    from synloop.studies.optimize_problem import Problem  # imports IDAES, so only once the settings have passed
-    from synloop.studies.optimize_search import Search
+    from synloop.studies.optimize.problem import Problem  # imports IDAES, so only once the settings have passed
+    from synloop.studies.optimize.search import Search
 
     return Search(case, Problem(varied, settings, spans)).run()
 

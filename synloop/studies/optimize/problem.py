@@ -11,7 +11,7 @@ import numpy as np
 from synloop.errors import InputError, SolveError
 from synloop.flowsheets.heat_recycle import RecycleSimulator
 from synloop.schema.optimize import Optimize
-from synloop.studies.optimize_response import MARGIN
+from synloop.studies.optimize.response import MARGIN
 from synloop.studies.specify import targets_of
 from synloop.studies.targets import Range, amount, check_name, in_words, matching
 
