@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from synloop.studies.fit import FitResult
     from synloop.studies.observations import Comparison
     from synloop.studies.optimize.outcome import Optimum
-    from synloop.studies.steady_states_outcome import SteadyStates
-    from synloop.studies.sweep import Sweep
+    from synloop.studies.steady_states.outcome import SteadyStates
+    from synloop.studies.sweep.outcome import Sweep
 
 __all__ = ["Case", "load"]
 

@@ -142,7 +142,7 @@ def _add_sweep_options(sweep: argparse.ArgumentParser) -> None:
 
 
 def _sweep(case: Case, arguments: argparse.Namespace) -> Outcome:
-    from synloop.studies.sweep_points import axes_of
+    from synloop.studies.sweep.points import axes_of
 
     points = axes_of(arguments.vary) if arguments.vary else Path(arguments.points)
     return case.sweep(points, show=arguments.show, workers=arguments.workers, uncertainty=arguments.uncertainty)

@@ -102,7 +102,7 @@ def test_of_three_steady_states_a_warm_start_ends_on_the_one_with_least_recycle(
     beds = [{"volume": 0.9, "inlet_temperature": 600}, {"volume": 0.1, "inlet_temperature": 700}]
     case = example("electrolysis-loop").with_values({"bed": beds, "catalyst.effectiveness": 1.0, "feed.flow": 0.267})
     with monkeypatch.context() as patch:
-        patch.setattr("synloop.flowsheets.loop_search.LEAST_RECYCLE", 25.0)
+        patch.setattr("synloop.flowsheets.loop.search.LEAST_RECYCLE", 25.0)
         assert case.solve()["recycle_ratio"] > 50
     assert case.solve({"feed.flow": 0.265})["recycle_ratio"] < 5
 

@@ -5,7 +5,7 @@ import pytest
 from loop_oracle import CONSTANT_PAIRS, imbalances, solve_loop
 
 from synloop import SolveError
-from synloop.flowsheets.loop_search import first_rise
+from synloop.flowsheets.loop.search import first_rise
 
 KINDS = {
     "quench": {

@@ -96,7 +96,7 @@ class Plan:
         return np.lexsort(keys[::-1])
 
 
-def plan(case: Case, points: Any) -> Plan:
+def plan_of(case: Case, points: Any) -> Plan:
     """A dictionary is a grid. A list of dictionaries, a DataFrame or a table file is a list of points."""
     if isinstance(points, Mapping):
         return _grid(case, points)

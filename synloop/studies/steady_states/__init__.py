@@ -1,8 +1,4 @@
-"""Every steady state of a converter that heats its own feed, and the curve on which they lie as one input changes.
-
-With the heat recycle cut, the excess heat is a function of the varied input and the top temperature. Its zero contour
-is the curve of steady states; each point of it is an ordinary solve, with its mesh checked.
-"""
+"""Every steady state of a converter that heats its own feed, and the curve on which they lie as one input changes."""
 
 from __future__ import annotations
 
@@ -17,9 +13,10 @@ from typing import TYPE_CHECKING, Any
 from synloop.errors import InputError, SolveError, suggestion
 from synloop.io.units import display, quoted
 from synloop.schema.base import Measure, positive
-from synloop.studies.continuation import Curve, Point, correct, crossing, trace
-from synloop.studies.steady_states_outcome import BLOW_OUT, FEED, IGNITION, State, SteadyStates
-from synloop.studies.sweep_points import in_unit, share_unit, unit_of
+from synloop.studies.steady_states.continuation import Curve, Point, correct, crossing, trace
+from synloop.studies.steady_states.outcome import BLOW_OUT, FEED, IGNITION, State, SteadyStates
+from synloop.studies.steady_states.plane import SAME_TOP, Plane, with_input
+from synloop.studies.sweep.points import in_unit, share_unit, unit_of
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -27,15 +24,9 @@ if TYPE_CHECKING:
     from synloop.flowsheets.solution import Solution
     from synloop.result import Result
 
-__all__: list[str] = []
 
-TOP_SCALE = 400.0
-"""K of top temperature that count as much arc length as the whole range of the input."""
-_SEEDS = (0.0, 1.0, 0.5, 0.25, 0.75)
-"""Where in the range every state is sought, to find branches that are not connected to the case's own."""
 _KELVINS, _FACTORS, _COLDEST_FEED = (60.0, 150.0, 300.0), (1.5, 2.5, 5.0), 200.0
 """The ever wider ranges that are tried if none is given."""
-_SAME_TOP = 0.05
 _TEMPERATURE = positive("K", 10.0, 3000.0).parse("300 K", FEED)
 
 
@@ -62,13 +53,13 @@ def steady_states(case: Case, vary: str | None, between: Any) -> SteadyStates:
     if name == top:
         name, limits = FEED, limits and _feed_range(simulator, given, limits)
     ranges = [limits] if limits else _default_ranges(simulator, given, name, measure)
-    plane = _wide_enough((_Plane(simulator, given, name, *ends) for ends in ranges), solutions)
+    plane = _wide_enough((Plane(simulator, given, name, *ends) for ends in ranges), solutions)
 
     solutions = sorted([*solutions, *plane.missed(solutions)], key=lambda solution: solution[top])
-    solutions = solutions[:1] + [b for a, b in pairwise(solutions) if b[top] - a[top] > _SAME_TOP]
+    solutions = solutions[:1] + [b for a, b in pairwise(solutions) if b[top] - a[top] > SAME_TOP]
     states = [_state(case, simulator, solution, solutions) for solution in solutions]
     nearest = min(states, key=lambda state: abs(state[top] - own[top]), default=None)
-    if nearest is not None and abs(nearest[top] - own[top]) < _SAME_TOP:
+    if nearest is not None and abs(nearest[top] - own[top]) < SAME_TOP:
         own = nearest
     else:  # the case lies on a turning point, where two states have merged
         own = _state(case, simulator, own._solution, [])
@@ -91,7 +82,7 @@ def _without_a_curve(case: Case, own: Result) -> SteadyStates:
     return SteadyStates(case, own, [State(case, own._solution, kind)], [], [], None, None, note, faults)
 
 
-def _wide_enough(planes: Iterator[_Plane], own: list[Solution]) -> _Plane:
+def _wide_enough(planes: Iterator[Plane], own: list[Solution]) -> Plane:
     """The first that shows both ignition and blow-out, or else the widest in which the curve can be followed."""
     best = next(planes)
     best.cover(own)
@@ -143,7 +134,7 @@ def _default_ranges(
         end = min(max(end, kind.lower), kind.upper)
         for _ in range(100):
             with suppress(InputError):
-                _with(simulator, given, name, end)
+                with_input(simulator, given, name, end)
                 break
             end = now + 0.9 * (end - now)
         return end
@@ -159,111 +150,6 @@ def _default_ranges(
         else:
             low, high = now / factor, now * factor
         yield allowed(low), allowed(high)
-
-
-def _with(simulator: RecycleSimulator, given: Mapping[str, float], name: str, value: float) -> dict[str, float]:
-    changed = {**given, **simulator.spec.complete({name: value}, given)}
-    simulator.spec.check(changed)
-    return changed
-
-
-@dataclass
-class _Plane:
-    """The input, from `low` to `high`, against the top temperature. A range of decades gets a log scale."""
-
-    simulator: RecycleSimulator
-    given: dict[str, float]
-    name: str
-    low: float
-    high: float
-
-    def __post_init__(self) -> None:
-        for end in (self.low, self.high):
-            _with(self.simulator, self.given, self.name, end)
-        self.curves: list[Curve] = []
-        self.breaks: list[str] = []
-        self._log = 0 < 8 * self.low < self.high
-        self._width = math.log(self.high / self.low) if self._log else self.high - self.low
-
-    def excess(self, u: float, v: float) -> tuple[float, complex, Solution]:
-        tear, value = self.simulator.tear, self._value(u)
-        given = _with(self.simulator, self.given, self.name, value)
-        if not 10 < v * TOP_SCALE < 3000:
-            raise SolveError(f"{tear.top} would be {v * TOP_SCALE:.0f} K.")
-        cut = self.simulator.solve_cut(given, v * TOP_SCALE)
-        if self.name == tear.slack:
-            by_input, by_top = -1.0, cut.gradient([tear.slack], [tear.top])[0, 0]
-        else:
-            by_input, by_top = cut.gradient([tear.slack], [self.name, tear.top])[0]
-        gradient = complex(by_input * self._width * (value if self._log else 1.0), by_top * TOP_SCALE)
-        return cut[tear.slack] - given[tear.slack], gradient, cut
-
-    def cover(self, own: list[Solution]) -> None:
-        """Trace a curve from each state that is not on one yet."""
-        if self.low <= self.given[self.name] <= self.high:
-            self._start_from(own, self._share(self.given[self.name]))
-        for u in _SEEDS:
-            try:
-                states = self.simulator.states_given(_with(self.simulator, self.given, self.name, self._value(u)))
-            except SolveError as error:
-                self.breaks.append(f"The steady states at {self._words(self._value(u))} were not found. {error}")
-            else:
-                self._start_from(states, u)
-
-    def _start_from(self, states: list[Solution], u: float) -> None:
-        for state in states:
-            z = complex(u, state[self.simulator.tear.top] / TOP_SCALE)
-            try:
-                _, gradient, _ = self.excess(z.real, z.imag)
-                start = correct(self.excess, z, 1j if u in (0, 1) else gradient / abs(gradient))
-            except SolveError as error:
-                self.breaks.append(f"A branch through {self._words(self._value(u))} could not be started. {error}")
-                continue
-            if not any(curve.passes(start) for curve in self.curves):
-                self.curves.append(trace(self.excess, start))
-                for end, why in self.curves[-1].breaks:
-                    self.breaks.append(
-                        f"A branch could not be followed beyond {self._words(end.state[self.name])}. {why}"
-                    )
-
-    @property
-    def warnings(self) -> list[str]:
-        return [*self.breaks[:4], *["The curve may therefore lack parts and turning points."] * bool(self.breaks)]
-
-    @cached_property
-    def turning_points(self) -> list[tuple[str, Solution]]:
-        """The coldest first. At blow-out the stable side of the turn is the hotter one, and at ignition the colder."""
-        found = []
-        for curve in self.curves:
-            for before, point in pairwise(curve.points):
-                if point.turning:
-                    stable_before, heating = before.gradient.imag > 0, point.tangent.imag > 0
-                    found.append((IGNITION if stable_before == heating else BLOW_OUT, point.state))
-        return sorted(found, key=lambda turn: turn[1][self.simulator.tear.top])
-
-    def missed(self, known: list[Solution]) -> Iterator[Solution]:
-        """States at the case's conditions that lie too close to another for a scan of the top to tell them apart."""
-        top, now = self.simulator.tear.top, self.given[self.name]
-        tops = [state[top] for state in known]
-        for a, b in (pair for curve in self.curves for pair in pairwise(curve.points)):
-            if (a.state[self.name] - now) * (b.state[self.name] - now) < 0 and a.z != b.z:
-                with suppress(SolveError):
-                    cut = crossing(self.excess, a, b, lambda point: point.state[self.name] - now).state
-                    state = self.simulator.settle(cut.system, self.given, cut.w)
-                    if state is not None and all(abs(state[top] - other) > _SAME_TOP for other in tops):
-                        tops.append(state[top])
-                        yield state
-
-    def _value(self, u: float) -> float:
-        value = self.low * math.exp(u * self._width) if self._log else self.low + u * self._width
-        return min(value, self.high)
-
-    def _share(self, value: float) -> float:
-        return min((math.log(value / self.low) if self._log else value - self.low) / self._width, 1.0)
-
-    def _words(self, value: float) -> str:
-        unit = self.simulator.system.sheet.unit(self.name)
-        return "{} = {:.5g} {}".format(self.name, *display(self.name, value, unit)).strip()
 
 
 def _state(case: Case, simulator: RecycleSimulator, solution: Solution, all_states: list[Solution]) -> State:

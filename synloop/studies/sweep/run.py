@@ -24,8 +24,8 @@ from synloop.errors import InputError, SolveError
 if TYPE_CHECKING:
     from synloop.case import Case
     from synloop.flowsheets.base import Flowsheet
-    from synloop.studies.sweep_points import Plan
-    from synloop.studies.sweep_uncertainty import Uncertainty
+    from synloop.studies.sweep.points import Plan
+    from synloop.studies.sweep.uncertainty import Uncertainty
 
 MAX_WORKERS = 256
 _MOST_IN_A_BATCH, _BATCHES_IN_FLIGHT, _KEPT_CASES = 100, 512, 4
@@ -126,7 +126,9 @@ def check_workers(workers: Any, executor: Any) -> Executor | None:
     return executor.get_executor() if hasattr(executor, "get_executor") else executor  # a Dask client
 
 
-def run(job: Job, plan: Plan, record: Record, workers: int, executor: Executor | None, progress: bool | None) -> None:
+def solve_all(
+    job: Job, plan: Plan, record: Record, workers: int, executor: Executor | None, progress: bool | None
+) -> None:
     """Record every point, or after Ctrl-C those that are done."""
     route = plan.route().tolist()
     with _deferred_interrupt() as stop, _progress_bar(len(route), progress) as advance:

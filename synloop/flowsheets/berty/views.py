@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from synloop.flowsheets.berty import StartUp
+    from synloop.flowsheets.berty.simulator import StartUp
 
 _GREY = COLORS[6]
 

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from synloop.studies.sweep_points import Column, Plan
+    from synloop.studies.sweep.points import Column, Plan
 
 BAND = 1.96
 """Standard errors on either side of a prediction, for 95 %."""

@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 from synloop.algebra import Scalar
 from synloop.flowsheets import views
 from synloop.flowsheets.base import FLOW, Reading, plain
-from synloop.flowsheets.loop_search import shortfall
+from synloop.flowsheets.loop.search import shortfall
 from synloop.io.outcome import Table
 from synloop.schema.loop import INERTS, PREHEAT, PURGE
 
 if TYPE_CHECKING:
-    from synloop.flowsheets.loop import SynthesisLoop
+    from synloop.flowsheets.loop.flowsheet import SynthesisLoop
     from synloop.flowsheets.solution import Solution
 
 HYDROGEN_HEATING_VALUE = 241.8e3

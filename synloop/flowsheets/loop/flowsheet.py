@@ -6,11 +6,11 @@ from idaes.models.unit_models import Compressor, Heater, Mixer, MomentumMixingTy
 from pyomo.environ import Constraint, value
 
 from synloop.algebra import Scalar, smooth_max
-from synloop.flowsheets import loop_results
 from synloop.flowsheets.autothermal import TubeCooled
 from synloop.flowsheets.base import Flowsheet, enthalpy_flow, pass_on, plain
-from synloop.flowsheets.loop_converter import ConverterPass
-from synloop.flowsheets.loop_search import LEAST_LIQUID, MOST_RECYCLE, Balance, Search
+from synloop.flowsheets.loop import results
+from synloop.flowsheets.loop.converter import ConverterPass
+from synloop.flowsheets.loop.search import LEAST_LIQUID, MOST_RECYCLE, Balance, Search
 from synloop.flowsheets.multibed import Beds
 from synloop.flowsheets.stock import start_heater, start_mixer, start_splitter
 from synloop.flowsheets.system import LOCK
@@ -30,7 +30,7 @@ class SynthesisLoop(Flowsheet):
     reaches, which divides the duty between water and refrigerant, heat of condensation included.
     """
 
-    headline = loop_results.HEADLINE
+    headline = results.HEADLINE
 
     def build(self) -> None:
         self.searched: dict[frozenset[tuple[str, float]], Balance] = {}
@@ -53,7 +53,7 @@ class SynthesisLoop(Flowsheet):
             "recycle": _outlet(self.circulator),
         }
         self.liquids = {"liquid"}
-        loop_results.name_results(self)
+        results.name_results(self)
 
     def initialize(self) -> None:
         given = {name: variable.value for name, variable in self.inputs.items() if variable.fixed}
@@ -102,10 +102,10 @@ class SynthesisLoop(Flowsheet):
         )
 
     def warnings(self, solution: "Solution") -> list[str]:
-        return [*self._instability(solution), *loop_results.warnings(self, solution), *super().warnings(solution)]
+        return [*self._instability(solution), *results.warnings(self, solution), *super().warnings(solution)]
 
     def tables(self, solution: "Solution") -> list[Table]:
-        return loop_results.tables(self, solution)
+        return results.tables(self, solution)
 
     def _instability(self, solution: "Solution") -> list[str]:
         """A converter whose top temperature is given may be on the unstable one of its branches."""

@@ -11,18 +11,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synloop.errors import InputError, SolveError, suggestion
+from synloop.errors import SolveError, suggestion
 from synloop.io.outcome import Outcome, Table
 from synloop.io.plots import axis_label
 from synloop.io.units import display, quoted
 from synloop.result import UnknownName
-from synloop.studies.sweep_points import Plan, plan
-from synloop.studies.sweep_run import Failed, Job, Layout, Solved, check_workers, run
-from synloop.studies.sweep_uncertainty import Uncertainty, uncertainty_of
+from synloop.studies.sweep.points import Plan
+from synloop.studies.sweep.run import Failed, Layout, Solved
+from synloop.studies.sweep.uncertainty import Uncertainty
 
 if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
@@ -32,33 +30,6 @@ __all__ = ["Sweep"]
 
 STD_ERROR = ".std_error"
 _MOST_SUMMARISED = 8
-
-
-def sweep(
-    case: Case,
-    points: Any,
-    show: str | Sequence[str],
-    workers: int,
-    executor: Executor | None,
-    fit: Any,
-    progress: bool | None,
-) -> Sweep:
-    executor = check_workers(workers, executor)
-    uncertainty = None if fit is None else uncertainty_of(fit)
-    if uncertainty is not None:
-        case = case.with_values(uncertainty.values)
-    planned = plan(case, points)
-    for column in planned.columns:
-        if uncertainty is not None and column.name in uncertainty.values:
-            raise InputError(f"{column.name} is both swept and fitted. Sweep another input, or leave out uncertainty.")
-        if case._spec.specify is not None and column.name in case._spec.specify.free:
-            raise InputError(f"{column.name} is free in [specify], so it is computed. Sweep the fixed result instead.")
-    outcome = Sweep(case, planned, [show] if isinstance(show, str) else list(show), uncertainty)
-    run(Job(case, uncertainty), planned, outcome._record, workers, executor, progress)
-    failures = list(outcome._failures.values())
-    if len(failures) == len(planned) and all(failure.bad_input for failure in failures):
-        raise InputError(f"No point of the sweep is valid. {outcome._failures[0].error}")
-    return outcome
 
 
 class Sweep(Outcome):
@@ -139,7 +110,7 @@ class Sweep(Outcome):
 
     def plot(self, *names: str, kind: str = "auto") -> Figure:
         """Some results against the varied inputs, as "lines" or, for a grid of two inputs, as "contours"."""
-        from synloop.studies.sweep_plots import figure
+        from synloop.studies.sweep.plots import figure
 
         if not self._solved.any():
             raise SolveError("No point of the sweep was solved, so there is nothing to plot.")

@@ -1,26 +1,20 @@
-"""A flash. Its answer is the numeric flash's, which tests stability; the separator's equations give its derivatives."""
+"""The equations of a flash, and the numeric flash that answers and starts them."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from pyomo.environ import ConstraintList, value
 
-from synloop.algebra import Scalar, exp
-from synloop.flowsheets import checks, flash_views
+from synloop.algebra import exp
+from synloop.flowsheets import checks
 from synloop.flowsheets.base import FLOW, Flowsheet, Reading, plain
-from synloop.flowsheets.simulator import Simulator
-from synloop.flowsheets.solution import At, Solution, Stream
-from synloop.flowsheets.system import LOCK, System
+from synloop.flowsheets.flash import views
+from synloop.flowsheets.flash.results import Flashed, named_results
 from synloop.models.separator import PhaseSeparator
 from synloop.properties.flash import Equilibrium, isothermal_flash
 from synloop.properties.flash_search import adiabatic_flash, vapor_fraction_flash
-from synloop.properties.fluid import Fluid, State
+from synloop.properties.fluid import State
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,54 +24,6 @@ if TYPE_CHECKING:
 
 _INSIDE = 1e-9
 """A given vapour fraction of 0 or 1 is moved this far inwards, where the separator's slopes are those of two phases."""
-
-
-@dataclass(frozen=True)
-class Flashed:
-    """The feed (mol/s, and mole fractions), and its equilibrium as it comes and in the drum."""
-
-    fluid: Fluid
-    flow: Scalar
-    z: dict[str, Scalar]
-    feed: Equilibrium
-    drum: Equilibrium
-
-
-def _results(flashed: Flashed, has_drum: bool) -> dict[str, tuple[Scalar, str]]:
-    """Every result that has a value, with its unit, from numbers or from Pyomo expressions."""
-    flow, feed, drum = flashed.flow, flashed.feed, flashed.drum
-    molar_mass = sum(flashed.z[name] * pure.molar_mass for name, pure in flashed.fluid.components.items())
-    results = {
-        "vapor_fraction": (drum.vapor_fraction, ""),
-        "feed.temperature": (feed.temperature, "K"),
-        "feed.pressure": (feed.pressure, "Pa"),
-        "feed.molar_flow": (flow, "mol/s"),
-        "feed.mass_flow": (flow * molar_mass, "kg/s"),
-        "feed.enthalpy": (feed.enthalpy, "J/mol"),
-    }
-    if has_drum:
-        results["feed.vapor_fraction"] = feed.vapor_fraction, ""
-        results["flash.temperature"] = drum.temperature, "K"
-        results["flash.pressure"] = drum.pressure, "Pa"
-        results["flash.duty"] = flow * (drum.enthalpy - feed.enthalpy), "W"
-    for phase, symbol, share, state in (
-        ("vapor", "y", drum.vapor_fraction, drum.vapor),
-        ("liquid", "x", 1 - drum.vapor_fraction, drum.liquid),
-    ):
-        if state is not None:
-            of_phase = {
-                **{f"{symbol}.{name}": (fraction, "") for name, fraction in state.mole_fractions.items()},
-                "molar_flow": (flow * share, "mol/s"),
-                "mass_flow": (flow * share * state.molar_mass, "kg/s"),
-                "compressibility": (state.compressibility, ""),
-                "molar_mass": (state.molar_mass, "kg/mol"),
-                "density": (state.mass_density, "kg/m^3"),
-                "molar_volume": (state.molar_volume, "m^3/mol"),
-                "enthalpy": (state.enthalpy, "J/mol"),
-                **{f"ln_phi.{name}": (state.ln_phi(name), "") for name in flashed.z},
-            }
-            results |= {f"{phase}.{key}": result for key, result in of_phase.items()}
-    return results | {f"K.{name}": (k, "") for name, k in drum.k_values.items()}
 
 
 class _Stage:
@@ -148,7 +94,7 @@ class Flash(Flowsheet):
                 self.links.add(stage.separator.pressure == stage.inlet.pressure)
         z = dict(inlet.state.mole_fractions)
         symbolic = Flashed(spec.fluid, inlet.flow_mol / FLOW, z, self.feed.symbolic, self.drum.symbolic)
-        self.results = {name: Reading(*result) for name, result in _results(symbolic, spec.has_drum).items()}
+        self.results = {name: Reading(*result) for name, result in named_results(symbolic, spec.has_drum).items()}
         self.draw(self.draw("", "feed", "feed"), "flash", "separator")
         for phase in ("vapor", "liquid"):
             self.draw("flash", phase, "product")
@@ -203,57 +149,7 @@ class Flash(Flowsheet):
         return messages + checks.property_warnings(self, [feed.temperature, drum.temperature])
 
     def tables(self, solution: Any) -> list[Table]:
-        return flash_views.tables(solution)
+        return views.tables(solution)
 
     def figures(self, solution: Any, measured: Measured) -> dict[str, Figure]:
-        return flash_views.figures(solution.flashed)
-
-
-class FlashSolution(Solution):
-    """Its values need no equations, so they come back even where those are singular. `w` is made when it is needed."""
-
-    def __init__(self, system: System, given: Mapping[str, float]) -> None:
-        sheet: Any = system.sheet
-        self.system, self.sheet, self.given, self.remarks = system, sheet, given, None
-        with LOCK:
-            system.specify(given)
-            sheet.apply_definitions()
-            self.flashed: Flashed = sheet.flash()
-        results = _results(self.flashed, sheet.spec.has_drum)
-        self.numbers = {name: float(number) for name, (number, _) in results.items()} | dict(given)
-
-    def __getitem__(self, name: str | At) -> float:
-        if name in self.numbers:
-            return self.numbers[name]
-        return math.nan if name in self.sheet.results else super().__getitem__(name)
-
-    @cached_property
-    def values(self) -> dict[str, float]:
-        return self.numbers
-
-    @cached_property
-    def w(self) -> np.ndarray:  # type: ignore[override]
-        """A separator starts at its T and P, which leave a pure feed's split open, so Newton's method follows."""
-        with LOCK:
-            self.system.start(self.given)
-            start = self.system.graph.read()
-        solved = self.system.solve(self.given, start)
-        return start if solved is None else solved
-
-    @cached_property
-    def streams(self) -> dict[str, Stream]:
-        flashed, drum = self.flashed, self.flashed.drum
-        parts: list[tuple[str, Equilibrium, Mapping[str, float]]] = [("feed", flashed.feed, flashed.z)]
-        parts += [(n, drum, s.mole_fractions) for n, s in (("vapor", drum.vapor), ("liquid", drum.liquid)) if s]
-        return {
-            label: Stream(at.temperature, at.pressure, {j: self[f"{label}.molar_flow"] * x for j, x in shares.items()})
-            for label, at, shares in parts
-        }
-
-    def follow(self, changes: Mapping[str, float]) -> Solution:
-        return FlashSolution(self.system, {**self.given, **self.sheet.spec.complete(changes, self.given)})
-
-
-class FlashSimulator(Simulator):
-    def solve_forward(self, given: Mapping[str, float]) -> Solution:
-        return FlashSolution(self.system, given)
+        return views.figures(solution.flashed)

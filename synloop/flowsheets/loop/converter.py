@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 from synloop.errors import SolveError
 from synloop.flowsheets.converter import Converter
 from synloop.flowsheets.heat_recycle import EXTINGUISHED, HOTTEST
-from synloop.flowsheets.loop_search import Effluent, Extinguished, first_rise
+from synloop.flowsheets.loop.search import Effluent, Extinguished, first_rise
 from synloop.models.tube_bed import COLDEST, FeedTooCold
 from synloop.schema.loop import PREHEAT
 

@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from synloop.flowsheets.flash import Flashed, FlashSolution
+    from synloop.flowsheets.flash.results import Flashed
+    from synloop.flowsheets.flash.simulator import FlashSolution
 
 _OF_A_PHASE = ("molar_flow", "mass_flow", "compressibility", "density", "enthalpy")
 

@@ -11,7 +11,7 @@ from synloop.flowsheets.checks import property_warnings
 from synloop.models.berty_laws import ML, ML_PER_MIN
 
 if TYPE_CHECKING:
-    from synloop.flowsheets.berty import StartUp
+    from synloop.flowsheets.berty.simulator import StartUp
 
 _RPM = math.pi / 30
 _RANGES = (  # name, unit and its size, lowest, highest

@@ -1,0 +1,69 @@
+"""Answers with the numeric flash, and turns to the equations only for derivatives."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from synloop.flowsheets.flash.results import Flashed, named_results
+from synloop.flowsheets.simulator import Simulator
+from synloop.flowsheets.solution import At, Solution, Stream
+from synloop.flowsheets.system import LOCK, System
+from synloop.properties.flash import Equilibrium
+
+if TYPE_CHECKING:
+    pass
+
+
+class FlashSolution(Solution):
+    """Its values need no equations, so they come back even where those are singular. `w` is made when it is needed."""
+
+    def __init__(self, system: System, given: Mapping[str, float]) -> None:
+        sheet: Any = system.sheet
+        self.system, self.sheet, self.given, self.remarks = system, sheet, given, None
+        with LOCK:
+            system.specify(given)
+            sheet.apply_definitions()
+            self.flashed: Flashed = sheet.flash()
+        results = named_results(self.flashed, sheet.spec.has_drum)
+        self.numbers = {name: float(number) for name, (number, _) in results.items()} | dict(given)
+
+    def __getitem__(self, name: str | At) -> float:
+        if name in self.numbers:
+            return self.numbers[name]
+        return math.nan if name in self.sheet.results else super().__getitem__(name)
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        return self.numbers
+
+    @cached_property
+    def w(self) -> np.ndarray:  # type: ignore[override]
+        """A separator starts at its T and P, which leave a pure feed's split open, so Newton's method follows."""
+        with LOCK:
+            self.system.start(self.given)
+            start = self.system.graph.read()
+        solved = self.system.solve(self.given, start)
+        return start if solved is None else solved
+
+    @cached_property
+    def streams(self) -> dict[str, Stream]:
+        flashed, drum = self.flashed, self.flashed.drum
+        parts: list[tuple[str, Equilibrium, Mapping[str, float]]] = [("feed", flashed.feed, flashed.z)]
+        parts += [(n, drum, s.mole_fractions) for n, s in (("vapor", drum.vapor), ("liquid", drum.liquid)) if s]
+        return {
+            label: Stream(at.temperature, at.pressure, {j: self[f"{label}.molar_flow"] * x for j, x in shares.items()})
+            for label, at, shares in parts
+        }
+
+    def follow(self, changes: Mapping[str, float]) -> Solution:
+        return FlashSolution(self.system, {**self.given, **self.sheet.spec.complete(changes, self.given)})
+
+
+class FlashSimulator(Simulator):
+    def solve_forward(self, given: Mapping[str, float]) -> Solution:
+        return FlashSolution(self.system, given)

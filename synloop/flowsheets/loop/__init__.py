@@ -1,0 +1,1 @@
+"""The synthesis loop: its units, the search for its steady state, and what it reports."""

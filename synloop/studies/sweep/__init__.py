@@ -1,0 +1,57 @@
+"""Solve a case at many points."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from synloop.errors import InputError
+from synloop.io.outcome import Outcome, Table
+from synloop.io.plots import axis_label
+from synloop.io.units import display, quoted
+from synloop.result import UnknownName
+from synloop.studies.sweep.outcome import Sweep
+from synloop.studies.sweep.points import plan_of
+from synloop.studies.sweep.run import Job, check_workers, solve_all
+from synloop.studies.sweep.uncertainty import Uncertainty, uncertainty_of
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+    from synloop.case import Case
+
+
+def sweep(
+    case: Case,
+    points: Any,
+    show: str | Sequence[str],
+    workers: int,
+    executor: Executor | None,
+    fit: Any,
+    progress: bool | None,
+) -> Sweep:
+    executor = check_workers(workers, executor)
+    uncertainty = None if fit is None else uncertainty_of(fit)
+    if uncertainty is not None:
+        case = case.with_values(uncertainty.values)
+    planned = plan_of(case, points)
+    for column in planned.columns:
+        if uncertainty is not None and column.name in uncertainty.values:
+            raise InputError(f"{column.name} is both swept and fitted. Sweep another input, or leave out uncertainty.")
+        if case._spec.specify is not None and column.name in case._spec.specify.free:
+            raise InputError(f"{column.name} is free in [specify], so it is computed. Sweep the fixed result instead.")
+    outcome = Sweep(case, planned, [show] if isinstance(show, str) else list(show), uncertainty)
+    solve_all(Job(case, uncertainty), planned, outcome._record, workers, executor, progress)
+    failures = list(outcome._failures.values())
+    if len(failures) == len(planned) and all(failure.bad_input for failure in failures):
+        raise InputError(f"No point of the sweep is valid. {outcome._failures[0].error}")
+    return outcome
