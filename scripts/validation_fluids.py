@@ -5,7 +5,7 @@ import published
 from validation_tables import errors, signed, table
 
 import synloop
-from synloop.models.berty_laws import ML, ML_PER_MIN, correlated_holdup
+from synloop.models.berty.laws import ML, ML_PER_MIN, correlated_holdup
 from synloop.models.film import Film
 from synloop.properties import Fluid, tie_line, transport
 from synloop.properties.shortcut import Antoine, Raoult, pure_fugacity

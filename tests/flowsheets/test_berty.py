@@ -15,7 +15,7 @@ from scipy.optimize import bisect, brentq
 import synloop
 from synloop.constants import ATM, R
 from synloop.errors import InputError
-from synloop.models.berty_laws import ML, ML_PER_MIN, correlated_holdup
+from synloop.models.berty.laws import ML, ML_PER_MIN, correlated_holdup
 from synloop.properties.flash import isothermal_flash
 from synloop.properties.flash_binary import tie_line
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from synloop.constants import BAR
 from synloop.flowsheets.checks import property_warnings
-from synloop.models.berty_laws import ML, ML_PER_MIN
+from synloop.models.berty.laws import ML, ML_PER_MIN
 
 if TYPE_CHECKING:
     from synloop.flowsheets.berty.simulator import StartUp

@@ -13,9 +13,9 @@ from synloop.algebra import Scalar
 from synloop.errors import InputError
 from synloop.flowsheets.base import FLOW, Flowsheet, Reading, plain
 from synloop.flowsheets.berty import checks, views
-from synloop.models import berty_laws as laws
-from synloop.models.berty import Accumulation, Conditions, Moment, Saturation, Split, Washout
-from synloop.models.berty_path import DewPoint, Level, fill, first_dew_point
+from synloop.models.berty import laws
+from synloop.models.berty.path import DewPoint, Level, fill, first_dew_point
+from synloop.models.berty.periods import Accumulation, Conditions, Moment, Saturation, Split, Washout
 from synloop.properties.flash import Equilibrium, isothermal_flash
 from synloop.properties.fluid import State
 

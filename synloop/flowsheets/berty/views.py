@@ -14,9 +14,9 @@ from synloop.flowsheets.views import stream_table, value_table
 from synloop.io.outcome import Table
 from synloop.io.plots import COLORS, new_figure
 from synloop.models import collocation
-from synloop.models.berty import WASHOUT_ELEMENTS, WASHOUT_POINTS
-from synloop.models.berty_laws import ML
-from synloop.models.berty_path import first_dew_point
+from synloop.models.berty.laws import ML
+from synloop.models.berty.path import first_dew_point
+from synloop.models.berty.periods import WASHOUT_ELEMENTS, WASHOUT_POINTS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
