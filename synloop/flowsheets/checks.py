@@ -11,7 +11,7 @@ import numpy as np
 from synloop.constants import ATM, BAR
 from synloop.errors import SolveError
 from synloop.models import effectiveness
-from synloop.properties.flash import isothermal_flash
+from synloop.properties.flash.isothermal import isothermal_flash
 
 if TYPE_CHECKING:
     from synloop.flowsheets.base import Flowsheet

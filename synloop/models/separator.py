@@ -24,10 +24,10 @@ from pyomo.environ import Constraint, Param, Var, units, value
 from synloop.algebra import Scalar, exp, log, smooth_max
 from synloop.constants import R
 from synloop.errors import InputError, SolveError
-from synloop.properties.flash import Equilibrium, isothermal_flash
-from synloop.properties.flash_search import adiabatic_flash, vapor_fraction_flash
+from synloop.properties.flash.isothermal import Equilibrium, isothermal_flash
+from synloop.properties.flash.search import adiabatic_flash, vapor_fraction_flash
+from synloop.properties.flash.stability import newton
 from synloop.properties.fluid import Fluid, State
-from synloop.properties.stability import newton
 
 __all__ = ["PhaseSeparator", "SeparatorInitializer"]
 

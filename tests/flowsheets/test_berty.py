@@ -16,8 +16,8 @@ import synloop
 from synloop.constants import ATM, R
 from synloop.errors import InputError
 from synloop.models.berty.laws import ML, ML_PER_MIN, correlated_holdup
-from synloop.properties.flash import isothermal_flash
-from synloop.properties.flash_binary import tie_line
+from synloop.properties.flash.binary import tie_line
+from synloop.properties.flash.isothermal import isothermal_flash
 
 H2 = "feed.composition.H2"
 VOLUME, FLOW = 300 * ML, 2 / 3600

@@ -10,7 +10,7 @@ import pytest
 
 from synloop.errors import InputError
 from synloop.properties import Fluid, bubble_pressure, isothermal_flash, tie_line
-from synloop.properties.flash import rachford_rice
+from synloop.properties.flash.isothermal import rachford_rice
 
 EFFLUENT = {"H2": 0.54, "N2": 0.18, "NH3": 0.16, "CH4": 0.08, "Ar": 0.04}
 CUBICS = ["PR", "SRK", "RK", "RKJZ"]

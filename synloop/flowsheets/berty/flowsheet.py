@@ -16,7 +16,7 @@ from synloop.flowsheets.berty import checks, views
 from synloop.models.berty import laws
 from synloop.models.berty.path import DewPoint, Level, fill, first_dew_point
 from synloop.models.berty.periods import Accumulation, Conditions, Moment, Saturation, Split, Washout
-from synloop.properties.flash import Equilibrium, isothermal_flash
+from synloop.properties.flash.isothermal import Equilibrium, isothermal_flash
 from synloop.properties.fluid import State
 
 if TYPE_CHECKING:

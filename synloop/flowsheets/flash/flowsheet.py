@@ -12,8 +12,8 @@ from synloop.flowsheets.base import FLOW, Flowsheet, Reading, plain
 from synloop.flowsheets.flash import views
 from synloop.flowsheets.flash.results import Flashed, named_results
 from synloop.models.separator import PhaseSeparator
-from synloop.properties.flash import Equilibrium, isothermal_flash
-from synloop.properties.flash_search import adiabatic_flash, vapor_fraction_flash
+from synloop.properties.flash.isothermal import Equilibrium, isothermal_flash
+from synloop.properties.flash.search import adiabatic_flash, vapor_fraction_flash
 from synloop.properties.fluid import State
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from synloop.algebra import Scalar
-from synloop.properties.flash import Equilibrium
+from synloop.properties.flash.isothermal import Equilibrium
 from synloop.properties.fluid import Fluid
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from synloop.flowsheets.flash.results import Flashed, named_results
 from synloop.flowsheets.simulator import Simulator
 from synloop.flowsheets.solution import At, Solution, Stream
 from synloop.flowsheets.system import LOCK, System
-from synloop.properties.flash import Equilibrium
+from synloop.properties.flash.isothermal import Equilibrium
 
 if TYPE_CHECKING:
     pass

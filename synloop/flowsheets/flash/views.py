@@ -13,8 +13,8 @@ from synloop.flowsheets.views import stream_table, value_table
 from synloop.io.outcome import Table
 from synloop.io.plots import COLORS, axis_label, new_figure
 from synloop.io.units import display
-from synloop.properties.flash import isothermal_flash
-from synloop.properties.flash_binary import pxy_diagram
+from synloop.properties.flash.binary import pxy_diagram
+from synloop.properties.flash.isothermal import isothermal_flash
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

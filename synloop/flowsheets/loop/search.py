@@ -15,7 +15,7 @@ from scipy.optimize import brentq, minimize_scalar
 from synloop.constants import ATM, BAR
 from synloop.errors import SolveError
 from synloop.models.ammonia import SYNTHESIS, equilibrium_constant
-from synloop.properties.flash import isothermal_flash, rachford_rice
+from synloop.properties.flash.isothermal import isothermal_flash, rachford_rice
 from synloop.properties.fluid import Fluid
 from synloop.schema.loop import INERTS, PURGE, LoopSpec
 

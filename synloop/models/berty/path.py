@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from synloop.errors import SolveError
-from synloop.properties.flash import Equilibrium
+from synloop.properties.flash.isothermal import Equilibrium
+from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, newton
 from synloop.properties.fluid import Fluid, State
-from synloop.properties.stability import UNSTABLE, Feed, Phase, Vector, newton
 
 _SCAN = (*(step / 12 for step in range(1, 12)), 0.98, 1 - 1e-9)
 """The shares at which a blend is tested. The last keeps a trace of every component of both ends."""

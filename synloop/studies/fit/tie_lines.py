@@ -17,8 +17,8 @@ from pyomo.environ import ConcreteModel, Var
 
 from synloop.algebra import exp
 from synloop.errors import InputError, SolveError
-from synloop.properties.flash import Equilibrium, isothermal_flash
-from synloop.properties.flash_binary import tie_line
+from synloop.properties.flash.binary import tie_line
+from synloop.properties.flash.isothermal import Equilibrium, isothermal_flash
 from synloop.properties.fluid import Fluid
 from synloop.solver.functions import Evaluator
 from synloop.solver.graph import Graph

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from synloop.errors import InputError, SolveError
-from synloop.properties.flash import Equilibrium, flash_feed, two_phases
-from synloop.properties.flash_search import bubble_pressure
+from synloop.properties.flash.isothermal import Equilibrium, flash_feed, two_phases
+from synloop.properties.flash.search import bubble_pressure
+from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, checked, descend
 from synloop.properties.fluid import Fluid
-from synloop.properties.stability import UNSTABLE, Feed, Phase, Vector, checked, descend
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from synloop.errors import InputError, SolveError
-from synloop.properties.flash import Equilibrium, flash_feed, two_phases
+from synloop.properties.flash.isothermal import Equilibrium, flash_feed, two_phases
+from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, checked, newton
 from synloop.properties.fluid import Fluid
-from synloop.properties.stability import UNSTABLE, Feed, Phase, Vector, checked, newton
 
 __all__ = [
     "adiabatic_flash",

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from synloop.errors import SolveError
+from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, checked, descend
 from synloop.properties.fluid import Fluid, State
-from synloop.properties.stability import UNSTABLE, Feed, Phase, Vector, checked, descend
 
 __all__ = ["Equilibrium", "flash_feed", "isothermal_flash", "rachford_rice", "two_phases"]
 
