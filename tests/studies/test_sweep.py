@@ -14,8 +14,8 @@ from oracle import Plant
 
 import synloop
 from synloop import InputError
+from synloop.studies.sweep import run as sweep_run
 from synloop.studies.sweep.points import MAX_POINTS, plan
-from synloop.studies.sweep.run import Job
 
 T1, P = "bed.1.inlet_temperature", "feed.pressure"
 GRID = {T1: [650, "390 degC", 655], P: np.linspace(200e5, 220e5, 4)}
@@ -174,7 +174,7 @@ def test_a_phase_that_is_absent_has_no_value(example):
 
 
 def test_ctrl_c_keeps_and_saves_what_is_done(cli, monkeypatch, tmp_path):
-    solve, calls = Job.solve, []
+    solve, calls = sweep_run.Job.solve, []
 
     def solve_until_interrupted(job, changes):
         calls.append(changes)
@@ -182,7 +182,7 @@ def test_ctrl_c_keeps_and_saves_what_is_done(cli, monkeypatch, tmp_path):
             signal.raise_signal(signal.SIGINT)
         return solve(job, changes)
 
-    monkeypatch.setattr(Job, "solve", solve_until_interrupted)
+    monkeypatch.setattr(sweep_run.Job, "solve", solve_until_interrupted)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         status, data, _ = cli("--vary", f"{P}=200:220:9 bar", "--json", "--out", "out", "--show", "conversion")

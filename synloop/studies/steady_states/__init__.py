@@ -2,19 +2,16 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, SolveError, suggestion
-from synloop.io.units import display, quoted
+from synloop.io.units import quoted
 from synloop.schema.base import Measure, positive
-from synloop.studies.steady_states.continuation import Curve, Point, correct, crossing, trace
-from synloop.studies.steady_states.outcome import BLOW_OUT, FEED, IGNITION, State, SteadyStates
+from synloop.studies.steady_states.continuation import Point
+from synloop.studies.steady_states.outcome import FEED, State, SteadyStates
 from synloop.studies.steady_states.plane import SAME_TOP, Plane, with_input
 from synloop.studies.sweep.points import in_unit, share_unit, unit_of
 

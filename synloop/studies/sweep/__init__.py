@@ -2,30 +2,17 @@
 
 from __future__ import annotations
 
-import math
-import re
-from collections import defaultdict
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from synloop.errors import InputError
-from synloop.io.outcome import Outcome, Table
-from synloop.io.plots import axis_label
-from synloop.io.units import display, quoted
-from synloop.result import UnknownName
 from synloop.studies.sweep.outcome import Sweep
 from synloop.studies.sweep.points import plan_of
 from synloop.studies.sweep.run import Job, check_workers, solve_all
-from synloop.studies.sweep.uncertainty import Uncertainty, uncertainty_of
+from synloop.studies.sweep.uncertainty import uncertainty_of
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
-
-    from matplotlib.figure import Figure
-    from pandas import DataFrame
 
     from synloop.case import Case
 
