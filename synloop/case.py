@@ -30,7 +30,6 @@ if TYPE_CHECKING:
     from synloop.studies.steady_states.outcome import SteadyStates
     from synloop.studies.sweep.outcome import Sweep
 
-__all__ = ["Case", "load"]
 
 _KEPT_VARIANTS = 8
 

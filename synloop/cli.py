@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     from synloop.case import Case
     from synloop.io.outcome import Outcome
 
-__all__ = ["main"]
 
 SOLVED, NOT_SOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 

@@ -19,8 +19,6 @@ if TYPE_CHECKING:
     from synloop.flowsheets.solution import Solution
     from synloop.studies.observations import Comparison
 
-__all__ = ["Result"]
-
 
 class UnknownName(InputError, KeyError):
     """A result was asked for by a name that it does not have."""

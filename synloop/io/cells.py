@@ -8,8 +8,6 @@ from typing import NamedTuple
 
 from synloop.io.sheets import Cell, Marked
 
-__all__ = ["Reading", "decimal_marks", "is_missing", "read_cell", "settle"]
-
 MAX_LENGTH = 120
 _MISSING = re.compile(r"[-–—−_.?\s]*|#?n[./]? ?[ad]\.?|nan|null|none|missing|<na>|not measured", re.IGNORECASE)
 _NUMBER = re.compile(

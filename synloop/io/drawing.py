@@ -9,8 +9,6 @@ from synloop.io.layout import printable
 from synloop.io.outcome import Drawing, Edge, Node
 from synloop.io.placement import place
 
-__all__ = ["as_svg"]
-
 CHARACTER, LINE = 7.2, 15  # the room taken by text, in pixels like all lengths here
 GAP, LANE, MARGIN = 30, 22, 12
 INK = "#323f4b"

@@ -7,8 +7,6 @@ from matplotlib.text import Text
 
 from synloop.io.plots import png
 
-__all__ = ["PlainFigure"]
-
 
 class PlainFigure(Figure):
     """A figure whose labels are plain text, never mathtext, and that shows itself in a notebook."""

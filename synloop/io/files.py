@@ -7,8 +7,6 @@ from pathlib import Path
 
 from synloop.errors import InputError
 
-__all__ = ["MAX_BYTES", "decode", "read_bytes", "read_text", "write_atomic"]
-
 MAX_BYTES = 20_000_000
 
 _MARKS = [  # UTF-32 first: its little-endian mark starts with that of UTF-16

@@ -11,8 +11,6 @@ from synloop.errors import InputError, suggestion
 from synloop.io.units import quoted
 from synloop.io.unittext import UnitError, parse_unit
 
-__all__ = ["IGNORE", "Heading", "Vocabulary", "unbracketed"]
-
 MAX_LENGTH = 200
 _CUTS = re.compile(r"[\[({/_,:;%°º\s]")
 

@@ -11,8 +11,6 @@ import pandas as pd
 
 from synloop.io.outcome import Table
 
-__all__ = ["Column", "columns_of", "flat", "printable", "sentence"]
-
 DIGITS = 5
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-__all__ = ["Drawing", "Edge", "Node", "Outcome", "Table", "check_output_directory", "read_result"]
 
 FORMAT = 1
 MAX_RESULT_BYTES = 1_000_000_000

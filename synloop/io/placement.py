@@ -4,8 +4,6 @@ from graphlib import TopologicalSorter
 
 from synloop.io.outcome import Drawing
 
-__all__ = ["place"]
-
 
 def place(drawing: Drawing) -> dict[str, tuple[int, int]]:
     """The column and the row of each node, by id."""

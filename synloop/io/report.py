@@ -12,8 +12,6 @@ from synloop.io.drawing import as_svg
 from synloop.io.layout import columns_of, printable, sentence
 from synloop.io.outcome import Outcome, Table
 
-__all__ = ["notebook_view", "page"]
-
 REPORT_ROWS = 1000
 NOTEBOOK_ROWS = 60
 _PACKAGES = ("idaes-pse", "pyomo", "casadi", "cyipopt", "cyipopt-wheels", "chemicals", "numpy", "scipy", "pandas")

@@ -9,8 +9,6 @@ from synloop.io.headers import Heading, Vocabulary, unbracketed
 from synloop.io.sheets import SPACES, Cell, Row, Sheet
 from synloop.io.units import quoted
 
-__all__ = ["HEADER_ROWS", "Body", "find_header", "split_rows"]
-
 HEADER_ROWS = 200
 """The header is looked for among this many rows."""
 

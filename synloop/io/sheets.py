@@ -14,8 +14,6 @@ import pandas as pd
 
 from synloop.errors import InputError
 
-__all__ = ["Cell", "Marked", "Row", "Sheet", "from_frame", "from_text", "from_workbook", "separators"]
-
 MAX_ROWS = 100_000
 MAX_COLUMNS = 500
 MAX_CELLS = 2_000_000

@@ -12,8 +12,6 @@ import pandas as pd
 from synloop.io.layout import flat, printable
 from synloop.io.outcome import Table
 
-__all__ = ["as_csv", "as_xlsx"]
-
 
 def as_csv(table: Table) -> str:
     """The table as CSV. If it is not plain ASCII it starts with the mark by which Excel knows UTF-8."""

@@ -18,8 +18,6 @@ from synloop.io.sheets import SPACES, Cell, Marked, Row, Sheet, from_frame, from
 from synloop.io.units import converter, display, quoted
 from synloop.io.unittext import UnitError, parse_unit
 
-__all__ = ["DataTable", "read_table"]
-
 AGREEMENT = 1e-3
 """Two columns of one quantity may differ by this share, for their rounding."""
 

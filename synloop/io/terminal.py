@@ -13,8 +13,6 @@ from rich.text import Text
 from synloop.io.layout import Column, columns_of, printable
 from synloop.io.outcome import Outcome
 
-__all__ = ["as_text", "show"]
-
 MAX_ROWS = 200
 GAP = 3
 _HEADER_BREAKS = re.compile(r"(?<=[._])(?=\D)|(?<= )(?![^\[]*\])")  # after a dot or a space, but not inside a unit

@@ -11,8 +11,6 @@ from typing import Any
 from synloop.errors import InputError
 from synloop.io.unittext import BASE_UNITS, Unit, UnitError, dimension_of, parse_unit
 
-__all__ = ["converter", "display", "matching_unit", "quoted", "to_si", "unit_label"]
-
 MAX_LENGTH = 120
 _NUMBER = re.compile(r"\s*([-+]?(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(.*)", re.DOTALL)
 _EXAMPLES = {

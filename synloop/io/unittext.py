@@ -13,8 +13,6 @@ from typing import Any, NamedTuple
 
 from synloop.constants import ATM, BAR, CALORIE, NORMAL_MOLAR_VOLUME
 
-__all__ = ["BASE_UNITS", "Unit", "UnitError", "dimension_of", "parse_unit"]
-
 MAX_LENGTH = 80
 MAX_POWER = 6
 

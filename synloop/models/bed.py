@@ -27,8 +27,6 @@ from synloop.models.hydraulics import ergun
 from synloop.models.marching import BedInitializer, Marcher
 from synloop.properties.fluid import State
 
-__all__ = ["FixedBed"]
-
 FixedBed: Any
 
 FLOW = units.mol / units.s

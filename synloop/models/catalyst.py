@@ -18,8 +18,6 @@ from synloop.models.ammonia import FUGACITIES, RATE_LAWS
 from synloop.models.kinetics import Chemistry, Gas
 from synloop.models.pellet import DYSON_SIMON_PELLET
 
-__all__ = ["CatalystParameterBlock"]
-
 CatalystParameterBlock: Any
 CatalystReactionBlock: Any
 

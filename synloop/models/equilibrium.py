@@ -19,9 +19,7 @@ from synloop.algebra import Scalar, exp, log
 from synloop.constants import T_STANDARD, R
 from synloop.errors import InputError, SolveError
 from synloop.models.gibbs import SLACK
-from synloop.models.reactions import Reaction, ReactionSet, equilibrium_ammonia_fraction
-
-__all__ = ["EquilibriumReactor", "Reaction", "equilibrium_ammonia_fraction"]
+from synloop.models.reactions import ReactionSet
 
 EquilibriumReactor: Any
 

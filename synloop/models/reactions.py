@@ -19,8 +19,6 @@ from synloop.properties.components import horner
 from synloop.properties.databank import identify
 from synloop.properties.fluid import Fluid, State
 
-__all__ = ["Reaction", "ReactionEquilibrium", "ReactionSet", "equilibrium_ammonia_fraction"]
-
 GILLESPIE_BEATTIE = "gillespie-beattie"
 TEMPERATURE_LIMITS = (50.0, 6000.0)
 _GILLESPIE_BEATTIE_RANGE = (598.0, 1225.0)

@@ -29,8 +29,6 @@ from synloop.properties.flash.search import adiabatic_flash, vapor_fraction_flas
 from synloop.properties.flash.stability import newton
 from synloop.properties.fluid import Fluid, State
 
-__all__ = ["PhaseSeparator", "SeparatorInitializer"]
-
 PhaseSeparator: Any
 
 FLOW = units.mol / units.s

@@ -17,8 +17,6 @@ from synloop.algebra import Scalar
 from synloop.errors import SolveError
 from synloop.models.bed import FLOW, TEMPERATURE_BOUNDS, FixedBedData
 
-__all__ = ["TubeCooledBed"]
-
 TubeCooledBed: Any
 
 COLDEST, HOTTEST_FEED = 150.0, 1100.0

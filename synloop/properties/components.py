@@ -13,8 +13,6 @@ from synloop.constants import T_STANDARD
 from synloop.errors import InputError, suggestion
 from synloop.properties.databank import identify, look_up
 
-__all__ = ["Component", "component", "horner"]
-
 _REQUIRED = ("molar_mass", "critical_temperature", "critical_pressure", "acentric_factor", "heat_capacity")
 _SIGNED = ("acentric_factor", "formation_enthalpy", "formation_gibbs_energy", "volume_shift", "dipole_moment")
 _NOT_SCALAR = ("name", "cas", "elements", "heat_capacity", "heat_capacity_range")

@@ -13,8 +13,6 @@ from synloop.algebra import Scalar, tanh
 from synloop.constants import R
 from synloop.properties.components import Component, horner
 
-__all__ = ["FAMILIES", "Family", "PureModel", "RedlichKwong", "Soave", "is_number", "volume_shift_of"]
-
 _HOTTEST_MODEL = 1500.0
 """The absolute value of sqrt(alpha) is omitted where it would only act above this temperature, K."""
 

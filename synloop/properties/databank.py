@@ -13,8 +13,6 @@ import numpy as np
 from synloop.constants import T_STANDARD, R
 from synloop.errors import InputError
 
-__all__ = ["identify", "look_up", "read_constants", "saturation_constants"]
-
 _ELEMENT_GASES = {"H": "1333-74-0", "N": "7727-37-9", "O": "7782-44-7", "F": "7782-41-4", "Cl": "7782-50-5"}
 _CODATA_ENTHALPIES = {"7664-41-7": -45940.0, "7732-18-5": -241826.0, "630-08-0": -110530.0, "124-38-9": -393510.0}
 """Key values of Cox, Wagman & Medvedev (1989), J/mol, which the CRC table rounds to 100 J/mol."""

@@ -16,8 +16,6 @@ from synloop.properties.mixing import Isotherm, Mixture
 from synloop.properties.rkjz import rkjz_model
 from synloop.properties.state import CubicState, State
 
-__all__ = ["EQUATIONS_OF_STATE", "Fluid", "State"]
-
 EQUATIONS_OF_STATE = (*FAMILIES, "ideal")
 MAX_COMPONENTS = 200
 _SUM_TOLERANCE = 0.02

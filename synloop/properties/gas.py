@@ -27,8 +27,6 @@ from synloop.algebra import Scalar, exp
 from synloop.errors import InputError
 from synloop.properties.fluid import Fluid, State
 
-__all__ = ["GasParameterBlock", "GasStateBlock"]
-
 GasParameterBlock: Any
 GasStateBlock: Any
 

@@ -10,8 +10,6 @@ from typing import Any
 
 from synloop.algebra import Scalar
 
-__all__ = ["KINDS", "Pair", "levelled_offset", "library", "library_pair", "tabulated_cij"]
-
 KINDS = ("cij", "cij_slope", "dij")
 T_REFERENCE = 300.0
 _PLATEAU = 1.3

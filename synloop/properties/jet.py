@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from synloop.algebra import Scalar, exp, log, tanh
 from synloop.properties.components import horner
 
-__all__ = ["Jet"]
-
 
 class Jet:
     """f, f' and f''. Combine it with other jets and with numbers."""

@@ -12,8 +12,6 @@ from synloop.algebra import Scalar, sqrt
 from synloop.properties.cubic import PureModel
 from synloop.properties.interactions import Pair, levelled_offset, tabulated_cij
 
-__all__ = ["Isotherm", "Mixture"]
-
 
 def _product(f: Sequence[Scalar], g: Sequence[Scalar], order: int) -> Scalar:
     """A derivative of f g, by Leibniz's rule."""

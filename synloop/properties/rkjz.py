@@ -16,8 +16,6 @@ from synloop.properties.cubic import FAMILIES, PureModel, Soave
 from synloop.properties.databank import saturation_constants
 from synloop.properties.jet import Jet
 
-__all__ = ["rkjz_model"]
-
 _HYDROGEN = "1333-74-0"
 _LOWEST, _HIGHEST, _ROUNDING = 0.25, 0.98, 0.004
 """The reduced temperatures between which the saturation correlations are used, and the rounding of those limits."""

@@ -16,10 +16,7 @@ from synloop.properties.transport import critical_compressibility_and_volume
 
 __all__ = [
     "Antoine",
-    "Fugacity",
     "Raoult",
-    "ShortcutCurve",
-    "Split",
     "poynting",
     "pure_fugacity",
     "rackett_volume",

@@ -16,8 +16,6 @@ from synloop.properties.components import Component
 from synloop.properties.cubic import Family, is_number
 from synloop.properties.mixing import Mixture
 
-__all__ = ["CubicState", "State"]
-
 
 def _y_log_y(y: Scalar) -> Scalar:
     """y ln y, within 1e-20, and differentiable at zero."""

@@ -17,17 +17,12 @@ from synloop.properties.databank import look_up
 from synloop.properties.fluid import Fluid, State
 
 __all__ = [
-    "Potential",
     "binary_diffusivity",
     "chapman_enskog",
     "dean_stiel",
-    "diffusion_integral",
     "mixture_diffusivity",
-    "potential",
     "range_warnings",
-    "stefan_resistances",
     "viscosity",
-    "viscosity_integral",
     "wilke",
 ]
 

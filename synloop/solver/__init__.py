@@ -3,8 +3,8 @@
 Importing this package registers `SolverFactory("synloop")`.
 """
 
-from synloop.solver.plugin import Solver, register
+from synloop.solver.plugin import register
 
-__all__ = ["Solver"]
+__all__: list[str] = []
 
 register()

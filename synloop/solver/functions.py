@@ -6,8 +6,6 @@ import casadi as ca
 import numpy as np
 from scipy.sparse import csc_matrix
 
-__all__ = ["Evaluator", "Jacobian"]
-
 _LONG_ROW = 200
 
 

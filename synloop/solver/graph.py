@@ -14,8 +14,6 @@ from pyomo.core.expr.numvalue import value
 from synloop.errors import InputError
 from synloop.solver.tape import FUNCTIONS, Tape
 
-__all__ = ["Graph", "residual"]
-
 Leaf = Any
 """A Pyomo `VarData` or mutable `ParamData`."""
 

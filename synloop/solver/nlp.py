@@ -11,8 +11,6 @@ import numpy as np
 from synloop.solver.functions import Evaluator, Nonzeros, differentiate, select
 from synloop.solver.ipopt import Log, Option, checked_options
 
-__all__ = ["Nlp", "NlpSolution", "Status"]
-
 Status = Literal["optimal", "infeasible", "unbounded", "limit", "error"]
 
 # By IPOPT's return code. 1 is its "acceptable" level and 6 a solved square system.

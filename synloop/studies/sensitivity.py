@@ -20,8 +20,6 @@ if TYPE_CHECKING:
 
     from synloop.flowsheets.solution import At, Solution
 
-__all__: list[str] = []
-
 
 def sensitivities(result: Result, results: Any = None, inputs: Any = None) -> DataFrame:
     """A row for each result and a column for each input. Under a specification its targets count as the inputs."""

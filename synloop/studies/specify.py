@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from synloop.case import Case
     from synloop.flowsheets.solution import Solution
 
-__all__ = ["Specified"]
 
 MET = 1e-9
 """A miss, relative to the target, at which the search ends."""

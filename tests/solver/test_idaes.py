@@ -15,7 +15,8 @@ from idaes.models.unit_models import Compressor, Heater, Mixer
 from pyomo.common import Executable
 
 from synloop.properties.gas import GasParameterBlock
-from synloop.solver import Solver, plugin
+from synloop.solver import plugin
+from synloop.solver.plugin import Solver
 
 without_ipopt = pytest.mark.skipif(Executable("ipopt").available(), reason="an IPOPT executable takes precedence")
 
@@ -140,6 +141,6 @@ import synloop.solver
 def test_either_order_of_import(imports):
     check = """
 for solver in get_solver(), get_solver("ipopt_v2"):
-    assert isinstance(solver, synloop.solver.Solver) and solver.options["max_iter"] == 200
+    assert isinstance(solver, Solver) and solver.options["max_iter"] == 200
 """
     subprocess.run([sys.executable, "-c", imports + check], check=True)

@@ -11,7 +11,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar, Integral
 from pyomo.environ import exp, inequality, log, sin, sqrt
 
 from synloop.errors import InputError
-from synloop.solver import Solver
+from synloop.solver.plugin import Solver
 
 FREE = (None, None)
 

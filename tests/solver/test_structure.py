@@ -12,7 +12,7 @@ from pyomo.mpec import Complementarity, complements
 from pyomo.network import Arc, Port
 
 from synloop.errors import InputError, SolveError
-from synloop.solver import Solver
+from synloop.solver.plugin import Solver
 
 
 def solve(m, **arguments):

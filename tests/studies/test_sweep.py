@@ -15,7 +15,7 @@ from oracle import Plant
 import synloop
 from synloop import InputError
 from synloop.studies.sweep import run as sweep_run
-from synloop.studies.sweep.points import MAX_POINTS, plan
+from synloop.studies.sweep.points import MAX_POINTS, plan_of
 
 T1, P = "bed.1.inlet_temperature", "feed.pressure"
 GRID = {T1: [650, "390 degC", 655], P: np.linspace(200e5, 220e5, 4)}
@@ -52,7 +52,7 @@ def test_a_grid_is_reported_in_natural_order_and_agrees_with_an_independent_inte
 @given(st.lists(st.integers(1, 5).flatmap(lambda n: st.permutations(range(n))), min_size=1, max_size=3))
 def test_the_route_visits_every_point_by_single_steps(case, axes):
     grid = {f"bed.{k}.inlet_temperature": [650 + x for x in axis] for k, axis in enumerate(axes, 1)}
-    planned = plan(case, grid)
+    planned = plan_of(case, grid)
     route = planned.route()
     assert sorted(route) == list(range(len(planned)))
     visited = np.array([list(planned.changes(point).values()) for point in route])
@@ -60,16 +60,16 @@ def test_the_route_visits_every_point_by_single_steps(case, axes):
 
 
 def test_a_setting_changes_as_seldom_as_it_can(case):
-    planned = plan(case, {P: "200:220:3 bar", "properties.eos": "PR, SRK"})
+    planned = plan_of(case, {P: "200:220:3 bar", "properties.eos": "PR, SRK"})
     assert [planned.changes(point)["properties.eos"] for point in planned.route()] == ["PR"] * 3 + ["SRK"] * 3
-    assert plan(case, {"mesh.elements": "4:8:2"}).columns[0].levels == [4, 8]
+    assert plan_of(case, {"mesh.elements": "4:8:2"}).columns[0].levels == [4, 8]
 
 
 @pytest.mark.parametrize(
     "text", ["650 K:670 K:3", "650:670 K:3", "650:670:3 K", "376.85 degC:670 K:3", " 650 : 670 : 3K", "650,660,670 K"]
 )
 def test_ways_to_write_a_range(case, text):
-    assert plan(case, {T1: text}).columns[0].levels == pytest.approx([650, 660, 670])
+    assert plan_of(case, {T1: text}).columns[0].levels == pytest.approx([650, 660, 670])
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,7 @@ def test_lists_frames_and_files_give_the_same_points(case, tmp_path):
 
 def test_a_table_may_hold_settings_and_inputs_that_the_case_does_not_give(case, tmp_path):
     (tmp_path / "points.csv").write_text("feed.flow [kmol/h],properties.eos,feed.temperature [degC]\n3600,SRK,200\n")
-    planned = plan(case, tmp_path / "points.csv")
+    planned = plan_of(case, tmp_path / "points.csv")
     changes = {"feed.flow": "1000.0 mol/s", "properties.eos": "SRK", "feed.temperature": pytest.approx(473.15)}
     assert planned.changes(0) == changes and not planned.notes
 

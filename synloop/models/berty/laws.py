@@ -3,8 +3,6 @@
 from synloop.algebra import Scalar, smooth_min, tanh
 from synloop.constants import ATM, R
 
-__all__ = ["correlated_holdup", "holdup_from_inventory", "inventory_at_holdup"]
-
 ML, ML_PER_MIN = 1e-6, 1e-6 / 60
 ROOM_TEMPERATURE = 293.15
 METERED_VOLUME = R * ROOM_TEMPERATURE / ATM

@@ -16,7 +16,6 @@ from synloop.properties.fluid import Fluid
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["pxy_diagram", "tie_line"]
 
 _MAX_POINTS = 2000
 

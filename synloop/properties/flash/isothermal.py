@@ -10,8 +10,6 @@ from synloop.errors import SolveError
 from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, checked, descend
 from synloop.properties.fluid import Fluid, State
 
-__all__ = ["Equilibrium", "flash_feed", "isothermal_flash", "rachford_rice", "two_phases"]
-
 _THIRD_PHASE = "A third phase is stable here. The result is the best split into two."
 _TWO_LIQUIDS = "Both phases are liquids. The less densely packed one is reported as the vapour."
 

@@ -12,15 +12,6 @@ from synloop.properties.flash.isothermal import Equilibrium, flash_feed, two_pha
 from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, checked, newton
 from synloop.properties.fluid import Fluid
 
-__all__ = [
-    "adiabatic_flash",
-    "bubble_pressure",
-    "bubble_temperature",
-    "dew_pressure",
-    "dew_temperature",
-    "vapor_fraction_flash",
-]
-
 _PRESSURES = (1e-10, 3e8)
 _SCAN_POINTS = 60
 _HOTTEST = 6000.0

@@ -14,8 +14,6 @@ from synloop.errors import InputError, suggestion
 from synloop.properties.cubic import FAMILIES
 from synloop.properties.fluid import Fluid, State
 
-__all__ = ["UNSTABLE", "Feed", "Phase", "Vector", "checked", "descend", "newton"]
-
 Vector = NDArray[np.float64]
 
 UNSTABLE = -1e-10

@@ -24,7 +24,6 @@ from synloop.studies.fit.settings import Sigmas, free_parameters, is_pair
 if TYPE_CHECKING:
     from synloop.case import Case
 
-__all__ = ["FitResult", "fit"]
 
 _QUANTITIES = ("sigma", "bounds", "at_least", "at_most")
 

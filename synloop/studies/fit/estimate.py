@@ -12,8 +12,6 @@ from scipy.special import chdtr, ndtri, stdtrit
 from synloop.errors import InputError, SolveError
 from synloop.studies.fit.least_squares import NULL, Loss, Parameter, Point, minimise
 
-__all__ = ["Estimate", "Model", "estimate"]
-
 CORRELATED = 0.95
 _LEVEL, _UNLIKELY = 0.975, 0.005
 _ROUNDS = 8

@@ -13,8 +13,6 @@ import numpy as np
 
 from synloop.errors import SolveError
 
-__all__ = ["NULL", "Loss", "Parameter", "Point", "Residuals", "minimise"]
-
 Residuals = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From the parameters' values, the weighted residuals and their Jacobian. It raises SolveError where it has none."""
 

@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from synloop.case import Case
     from synloop.studies.optimize.outcome import Optimum
 
-__all__: list[str] = []
-
 
 def optimize(case: Case, given: Mapping[str, Any]) -> Optimum:
     """Each of the settings `given` that is not None replaces that of the case's [optimize]."""

@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from synloop.flowsheets.solution import Solution
     from synloop.studies.optimize.problem import Limit, Problem
 
-__all__ = ["Optimum"]
 
 NARROW_MARGIN = 10.0
 """A margin to blow-out, K, below which an optimum carries a warning, unless the margin has a limit."""

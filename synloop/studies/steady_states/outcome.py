@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from synloop.case import Case
     from synloop.flowsheets.solution import Solution
 
-__all__ = ["State", "SteadyStates"]
 
 FEED = "feed.temperature"
 IGNITION, BLOW_OUT = "ignition", "blow-out"

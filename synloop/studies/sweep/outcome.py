@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 
     from synloop.case import Case
 
-__all__ = ["Sweep"]
 
 STD_ERROR = ".std_error"
 _MOST_SUMMARISED = 8
