@@ -31,25 +31,6 @@ def quantity(given: Any, unit: str, field: str, *, difference: bool = False) -> 
     return to_si(given, unit, field, plain_is_si=isinstance(given, Si), difference=difference)
 
 
-def from_command_line(flags: Mapping[str, Any]) -> dict[str, Any]:
-    """The keys of [fit] that the flags of `synloop fit` give. Values stay text, so that they need their units."""
-    options = {key: flags[key] for key in ("loss", "intervals", "objective", "per_isotherm", "exclude")}
-    for key, flag in (("sigma", "sigma"), ("columns", "column"), ("at_least", "at_least"), ("at_most", "at_most")):
-        for text in flags[flag] or ():
-            name, _, value = (part.strip() for part in text.rpartition("="))
-            if not (name and value):
-                raise InputError(
-                    f"--{flag.replace('_', '-')} {quoted(text)} is not NAME=VALUE. See `synloop fit --help`."
-                )
-            options.setdefault(key, {})[name] = value
-    for text in flags["param"] or ():
-        name, bounded, bounds = text.partition("=")
-        if bounded and bounds.count(":") != 1:
-            raise InputError(f"--param {quoted(text)}: write bounds as NAME=LOW:HIGH, and a starting value with --set.")
-        options.setdefault("parameters", {})[name] = [end.strip() for end in bounds.split(":")] if bounded else None
-    return options
-
-
 def free_parameters(case: Case, settings: Fit) -> tuple[Case, list[Parameter]]:
     """A case that has every parameter among its own inputs, and those parameters."""
     if not settings.parameters:

@@ -1,0 +1,82 @@
+"""What each command asks of a case. Values stay text, so that they need their units."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from synloop.errors import InputError
+from synloop.io.casefile import parse_setting
+from synloop.io.units import quoted
+
+if TYPE_CHECKING:
+    from synloop.case import Case
+    from synloop.io.outcome import Outcome
+
+
+def _run(case: Case, arguments: argparse.Namespace) -> Outcome:
+    given = {"specify.fix": dict(map(parse_setting, arguments.fix or ())), "specify.free": arguments.free}
+    if any(given.values()):
+        case = case._edited({key: item for key, item in given.items() if item})
+    if not arguments.sensitivities:
+        return case.solve()
+    from synloop.studies.sensitivity import WithSensitivities
+
+    return WithSensitivities(case.solve())
+
+
+def _fit(case: Case, arguments: argparse.Namespace) -> Outcome:
+    return case.fit(arguments.data or None, **_fit_settings(vars(arguments)))
+
+
+def _fit_settings(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys of [fit] that the flags of `synloop fit` give."""
+    options = {key: flags[key] for key in ("loss", "intervals", "objective", "per_isotherm", "exclude")}
+    for key, flag in (("sigma", "sigma"), ("columns", "column"), ("at_least", "at_least"), ("at_most", "at_most")):
+        for text in flags[flag] or ():
+            name, _, value = (part.strip() for part in text.rpartition("="))
+            if not (name and value):
+                raise InputError(
+                    f"--{flag.replace('_', '-')} {quoted(text)} is not NAME=VALUE. See `synloop fit --help`."
+                )
+            options.setdefault(key, {})[name] = value
+    for text in flags["param"] or ():
+        name, bounded, bounds = text.partition("=")
+        if bounded and bounds.count(":") != 1:
+            raise InputError(f"--param {quoted(text)}: write bounds as NAME=LOW:HIGH, and a starting value with --set.")
+        options.setdefault("parameters", {})[name] = [end.strip() for end in bounds.split(":")] if bounded else None
+    return options
+
+
+def _optimize(case: Case, arguments: argparse.Namespace) -> Outcome:
+    table = {key: item for key, item in case._spec.optimize or () if item}
+    for key, texts in (("at_most", arguments.at_most), ("at_least", arguments.at_least), ("totals", arguments.total)):
+        if texts:
+            table[key] = table.get(key, {}) | dict(map(parse_setting, texts))
+    if arguments.vary:
+        table["vary"] = {name: str(ends).split(":") for name, ends in map(parse_setting, arguments.vary)}
+    if arguments.maximize or arguments.minimize:
+        table = {key: item for key, item in table.items() if key not in ("maximize", "minimize")}
+    table |= {key: item for key in ("maximize", "minimize", "starts") if (item := vars(arguments)[key]) is not None}
+    return case._edited({"optimize": table or None}).optimize()
+
+
+def _sweep(case: Case, arguments: argparse.Namespace) -> Outcome:
+    from synloop.studies.sweep.points import axes_of
+
+    points = axes_of(arguments.vary) if arguments.vary else Path(arguments.points)
+    return case.sweep(points, show=arguments.show, workers=arguments.workers, uncertainty=arguments.uncertainty)
+
+
+def _steady_states(case: Case, arguments: argparse.Namespace) -> Outcome:
+    if not arguments.vary:
+        return case.steady_states()
+    if len(arguments.vary) > 1:
+        raise InputError("--vary is given twice, but a curve of steady states follows one input. Give one.")
+    name, equals, between = (part.strip() for part in arguments.vary[0].partition("="))
+    return case.steady_states(name, between if equals else None)
+
+
+STUDIES = {"run": _run, "fit": _fit, "optimize": _optimize, "sweep": _sweep, "steady-states": _steady_states}

@@ -1,0 +1,108 @@
+"""The commands and their options."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NoReturn
+
+import synloop
+from synloop.errors import InputError
+
+if TYPE_CHECKING:
+    pass
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[:1].upper()}{message[1:500]}. See `{self.prog} --help`.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="synloop", description=synloop.__doc__, epilog="Try: synloop run three-bed")
+    parser.add_argument("--version", action="version", version=f"synloop {synloop.__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        sub.add_argument("case", metavar="CASE", help="a case file, or the name of a shipped example")
+        sub.add_argument(
+            "--set", action="append", default=[], metavar="NAME=VALUE", help="change an input; give its unit"
+        )
+        sub.add_argument("--json", action="store_true", help="print one JSON object, in SI units")
+        sub.add_argument("--out", metavar="DIR", help="save JSON, tables, plots and an HTML report there")
+        sub.add_argument("--xlsx", action="store_true", help="with --out, save the tables as a workbook too")
+        return sub
+
+    _add_run_options(command("run", "solve a case"))
+    _add_fit_options(command("fit", "fit inputs to measurements"))
+
+    _add_optimize_options(command("optimize", "find the best inputs, as the case's [optimize] table asks"))
+    _add_sweep_options(command("sweep", "solve a grid or a table of points"))
+    states = command("steady-states", "find every steady state, ignition and blow-out")
+    states.add_argument(
+        "--vary", action="append", metavar="NAME[=FROM:TO]", help="the input to vary; by default feed.temperature"
+    )
+
+    examples = commands.add_parser("examples", help="list the shipped cases, or copy one here to edit")
+    examples.add_argument("name", nargs="?", metavar="NAME")
+    return parser
+
+
+def _add_run_options(run: argparse.ArgumentParser) -> None:
+    run.add_argument("--fix", action="append", metavar="NAME=VALUE", help="fix a result; give its unit")
+    run.add_argument("--free", action="append", metavar="NAME", help="free an input, one for each fixed result")
+    run.add_argument("--sensitivities", action="store_true", help="add the exact derivatives of results to inputs")
+
+
+def _add_fit_options(fit: argparse.ArgumentParser) -> None:
+    fit.add_argument("data", nargs="*", metavar="DATA", help="CSV, TSV or xlsx tables; by default those under [fit]")
+    for flag, metavar, summary in (
+        ("--param", "NAME[=LOW:HIGH]", "an input to fit, with bounds if wanted"),
+        ("--sigma", "NAME=VALUE", 'a standard deviation, like "temperature=2 K" or "x=5 %% of value"'),
+        ("--column", "HEADER=NAME", 'what a column holds, like "Temp=T [degF]" or "Notes=ignore"'),
+        ("--at-least", "NAME=VALUE", 'use only the rows with at least this, like "P=50 bar"'),
+        ("--at-most", "NAME=VALUE", 'use only the rows with at most this, like "T=380 K"'),
+        ("--exclude", "ROW", "leave out a row; with several tables, FILE:ROW"),
+    ):
+        fit.add_argument(flag, action="append", metavar=metavar, help=summary)
+    fit.add_argument("--loss", choices=("squares", "huber", "soft_l1", "cauchy"), help="the last three are robust")
+    fit.add_argument("--intervals", choices=("linear", "profile"), help="from standard errors or profile likelihood")
+    fit.add_argument("--objective", choices=("composition", "fugacity"), help="for phase equilibrium")
+    fit.add_argument("--per-isotherm", action="store_true", default=None, help="also fit each temperature by itself")
+
+
+def _add_optimize_options(optimize: argparse.ArgumentParser) -> None:
+    goal = optimize.add_mutually_exclusive_group()
+    goal.add_argument("--maximize", metavar="NAME", help="the result to make highest")
+    goal.add_argument("--minimize", metavar="NAME", help="the result to make lowest")
+    optimize.add_argument("--vary", action="append", metavar="NAME=FROM:TO", help="vary these inputs instead")
+    optimize.add_argument("--at-most", action="append", metavar="NAME=VALUE", help="add an upper limit on a result")
+    optimize.add_argument("--at-least", action="append", metavar="NAME=VALUE", help="add a lower limit on a result")
+    optimize.add_argument("--total", action="append", metavar="SUM=VALUE", help="hold a sum, like bed.*.volume")
+    optimize.add_argument("--starts", type=int, metavar="N", help="search from N points, the case's own among them")
+
+
+def _add_sweep_options(sweep: argparse.ArgumentParser) -> None:
+    points = sweep.add_mutually_exclusive_group(required=True)
+    points.add_argument(
+        "--vary",
+        action="append",
+        metavar="NAME=FROM:TO:COUNT",
+        help='an axis of the grid, like "feed.pressure=150:300:16 bar", or a list, like "properties.eos=PR,SRK"',
+    )
+    points.add_argument("--points", metavar="FILE", help="a CSV, TSV or xlsx table with a row for each point")
+    sweep.add_argument("--show", action="append", default=[], metavar="NAME", help="a result to print and plot")
+    sweep.add_argument("--workers", type=int, default=1, metavar="N", help="solve on N processes")
+    sweep.add_argument("--uncertainty", metavar="DIR", help="a saved fit: use its values, and give standard errors")
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """Tables may follow the options, where argparse no longer looks for them."""
+    parser = _parser()
+    arguments, rest = parser.parse_known_args(argv)
+    if rest and (arguments.command != "fit" or any(word.startswith("-") for word in rest)):
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if rest:
+        arguments.data += rest
+    return arguments
