@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, suggestion
 from synloop.io.casefile import check_depth, locate, read_case
-from synloop.io.units import matching_unit, quoted, to_si
+from synloop.io.units import is_plain, quoted, to_si
 from synloop.result import Result
-from synloop.schema.changes import changed, for_a_file, in_si, is_plain
+from synloop.schema.changes import changed, for_a_file, in_si
 from synloop.schema.kinds import read_spec
 from synloop.schema.specify import refuse_results, with_new_targets
 
@@ -207,6 +207,13 @@ class Case:
 
         return self._twin._simulator.with_inputs(self.inputs) if self._twin else simulator_for(self._spec)
 
+    def _as_file(self, name: str, heading: str = "") -> dict[str, str]:
+        """The case file to save beside an outcome. There is none for a rate law written in Python."""
+        try:
+            return {name: heading + self.to_toml()}
+        except InputError:
+            return {}
+
     def _compare(self, solution: Solution) -> Comparison:
         from synloop.studies.observations import compare
 
@@ -246,8 +253,7 @@ class Case:
             return False
         if name not in self._spec.settings:  # a library parameter: a value for its pair replaces the whole entry
             return False
-        units = measure.kind.other_units
-        return not units or is_plain(value) or matching_unit(value, (measure.kind.unit, *units), name) == measure.unit
+        return measure.unit_of(value, name) == measure.unit
 
     def _in_si(self, name: str, value: Any) -> float:
         measure = self._spec.inputs.get(name)

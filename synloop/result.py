@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from synloop.errors import InputError, suggestion
+from synloop.errors import InputError, SolveError, suggestion
 from synloop.io.outcome import Drawing, Outcome, Table
-from synloop.io.units import display, matching_unit, to_si
+from synloop.io.units import display, headed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +27,27 @@ class UnknownName(InputError, KeyError):
     __str__ = InputError.__str__
 
 
-class Result(Outcome):
+class ByName(Outcome):
+    """An outcome whose `values` are read like a dictionary's: `outcome["conversion"]`, `in` and `for`."""
+
+    values: Any
+
+    def __getitem__(self, name: str) -> float:
+        if name not in self.values:
+            raise self._unknown(name)
+        return float(self.values[name])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.values
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.values)
+
+    def _unknown(self, name: object) -> UnknownName:
+        return UnknownName(f"There is no result {name!r}. {suggestion(str(name), self.values)}")
+
+
+class Result(ByName):
     """One steady state. `result["conversion"]` gives any result or input by its dotted name, in SI units."""
 
     def __init__(self, case: Case, solution: Solution) -> None:
@@ -35,16 +56,10 @@ class Result(Outcome):
     def __getitem__(self, name: str) -> float:
         sheet = self._solution.sheet
         if name not in sheet.results and name not in sheet.inputs:
-            raise UnknownName(f"There is no result {name!r}. {suggestion(str(name), self.values)}")
+            raise self._unknown(name)
         if name in sheet.absent(self._solution):
             raise UnknownName(f"{name} has no value here: that phase or event is absent.")
         return self._solution[name]
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.values
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.values)
 
     @property
     def values(self) -> dict[str, float]:
@@ -67,9 +82,7 @@ class Result(Outcome):
         """A profile's value at a position: a plain number in m^3 of catalyst, or text like "2.5 m"."""
         from synloop.flowsheets.solution import At
 
-        unit = matching_unit(position, ("m^3", "m"), "position") if isinstance(position, str) else "m^3"
-        number = to_si(position, unit, "position", plain_is_si=True)
-        return self._solution[At(name, number, "length" if unit == "m" else "volume")]
+        return self._solution[At.of(name, position)]
 
     def plot(self) -> Figure:
         """The main plot, with the case's measurements laid over it. `figures` gives all of them."""
@@ -87,13 +100,13 @@ class Result(Outcome):
         return self._solution.warnings
 
     @property
-    def sources(self) -> list[Path]:
+    def _sources(self) -> list[Path]:
         return self._case._sources
 
-    def payload(self) -> dict[str, Any]:
+    def _payload(self) -> dict[str, Any]:
         return {"values": self.values}
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         from synloop.flowsheets.views import value_table
 
         solution, sheet = self._solution, self._solution.sheet
@@ -101,30 +114,60 @@ class Result(Outcome):
         if self._comparison.table is not None:
             tables.append(self._comparison.table)
         others = [name for name in sheet.results if name not in sheet.inputs]
-        tables += [self._input_table(), value_table("All results", solution, others, brief=False)]
+        tables += [_input_table(self._case, self.values), value_table("All results", solution, others, brief=False)]
         if not self.profiles.empty:
             units = sheet.profile_units()
-            frame = self.profiles.rename(columns=lambda name: f"{name} [{units[name]}]" if units[name] else name)
+            frame = self.profiles.rename(columns=lambda name: headed(name, units[name]))
             tables.append(Table("Profiles", frame, file="profiles", brief=False))
         return tables
 
     def figures(self) -> dict[str, Figure]:
         return self._solution.sheet.figures(self._solution, self._comparison.measured)
 
-    def drawing(self) -> Drawing:
+    def _drawing(self) -> Drawing:
         return Drawing(self._solution.sheet.nodes, self._solution.sheet.edges)
 
     @cached_property
     def _comparison(self) -> Comparison:
         return self._case._compare(self._solution)
 
-    def _input_table(self) -> Table:
-        from pandas import DataFrame
 
-        spec, rows = self._case._spec, []
-        for name, setting in {**spec.settings, **spec.inputs}.items():
-            if isinstance(setting, float):
-                rows.append((name, *display(name, self.values.get(name, setting), getattr(setting, "unit", ""))))
-            else:
-                rows.append((name, str(getattr(setting, "name", setting)), ""))
-        return Table("Inputs", DataFrame(rows, columns=["name", "value", "unit"]), brief=False)
+class OfCase(Outcome):
+    """The outcome of a study. Its report also shows the flowsheet, streams and inputs of the case behind it."""
+
+    _case: Case
+
+    def _solve_basis(self) -> Result:
+        return self._case.solve()
+
+    @cached_property
+    def _basis(self) -> Result | None:
+        """The case at its own conditions, which need not have a solution."""
+        try:
+            return self._solve_basis()
+        except (InputError, SolveError):
+            return None
+
+    def _drawing(self) -> Drawing | None:
+        return None if self._basis is None else self._basis._drawing()
+
+    def _appendix(self) -> list[Table]:
+        from synloop.flowsheets.views import stream_table
+
+        if self._basis is None:
+            return [_input_table(self._case, {})]
+        solution, note = self._basis._solution, "Of the case at its own conditions, the inputs below."
+        streams = [replace(stream_table(solution), note=note)] if solution.streams else []
+        return [*streams, _input_table(self._basis._case, self._basis.values)]
+
+
+def _input_table(case: Case, values: Mapping[str, float]) -> Table:
+    from pandas import DataFrame
+
+    spec, rows = case._spec, []
+    for name, setting in {**spec.settings, **spec.inputs}.items():
+        if isinstance(setting, float):
+            rows.append((name, *display(name, values.get(name, setting), getattr(setting, "unit", ""))))
+        else:
+            rows.append((name, str(getattr(setting, "name", setting)), ""))
+    return Table("Inputs", DataFrame(rows, columns=["name", "value", "unit"]), brief=False)

@@ -10,6 +10,7 @@ import numpy as np
 from synloop.errors import InputError, SolveError, suggestion
 from synloop.flowsheets.base import Peak
 from synloop.flowsheets.system import LOCK, System
+from synloop.io.units import is_plain, matching_unit, to_si
 from synloop.models import collocation
 from synloop.properties.fluid import Fluid
 
@@ -27,6 +28,16 @@ class At:
     name: str
     position: float
     along: str = "volume"
+
+    @classmethod
+    def of(cls, name: str, position: object) -> "At":
+        """From a user's position: a plain number in m^3, or a volume or a length with its unit."""
+        unit = "m^3" if is_plain(position) else matching_unit(position, ("m^3", "m"), "position")
+        return cls(name, to_si(position, unit, "position", plain_is_si=True), "length" if unit == "m" else "volume")
+
+    @property
+    def unit(self) -> str:
+        return "m" if self.along == "length" else "m^3"
 
 
 @dataclass(frozen=True)

@@ -42,6 +42,13 @@ def read_text(path: str | os.PathLike[str], what: str, *, limit: int = MAX_BYTES
     return decode(read_bytes(path, what, limit=limit), f"{what} '{path}'")
 
 
+def file_of(source: str | os.PathLike[str]) -> Path:
+    """The file behind the path of a table, which may end in #Sheet."""
+    path = os.fspath(source)
+    path = path if "\0" in path else os.path.expanduser(path)
+    return Path(path if os.path.exists(path) or "#" not in path else path.rpartition("#")[0]).absolute()
+
+
 def decode(data: bytes, label: str) -> str:
     """The text that `data` holds, with plain newlines and no byte-order mark."""
     for encoding in _encodings(data):

@@ -64,53 +64,45 @@ class Drawing:
     edges: list[Edge]
 
 
-class _Default:
-    """An attribute's default that only instances see, so that a dataclass does not take it for its field's default."""
-
-    def __init__(self, value: object) -> None:
-        self.value = value
-
-    def __get__(self, instance: object, owner: type) -> object:
-        if instance is None:
-            raise AttributeError("only instances have this attribute")
-        return self.value
-
-
 class Outcome:
     """Base class of results, fits, optima and sweeps. A subclass says what it holds; this class presents it.
 
-    A subclass may give `title`, `warnings`, `status` and `sources` (the user's input files, which are never
-    overwritten) as attributes, dataclass fields or properties.
+    A subclass may give `title`, `warnings`, `status` and `_sources` (the user's input files, which are never
+    overwritten) as attributes or properties.
     """
 
-    title: Any = _Default("Result")
-    warnings: Any = _Default(())
-    status: Any = _Default("converged")
-    sources: Any = _Default(())
+    title: Any = "Result"
+    warnings: Any = ()
+    status: Any = "converged"
+    _sources: Any = ()
 
-    def payload(self) -> dict[str, Any]:
+    def _payload(self) -> dict[str, Any]:
         """The keys of the JSON object besides format, status and warnings, in SI units."""
         return {}
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         """The tables, in reading order."""
+        return []
+
+    def _appendix(self) -> list[Table]:
+        """Further tables, which are worked out only for saving."""
         return []
 
     def figures(self) -> dict[str, Figure]:
         """The plots, by file stem."""
         return {}
 
-    def drawing(self) -> Drawing | None:
+    def _drawing(self) -> Drawing | None:
         """The flowsheet, if there is one to draw."""
         return None
 
-    def extra_files(self) -> dict[str, str]:
+    def _extra_files(self) -> dict[str, str]:
         """Other text files to save, by file name."""
         return {}
 
     def to_dict(self) -> dict[str, Any]:
         """The outcome as strict JSON data: a number that is not finite becomes None."""
-        return _plain({"format": FORMAT, "status": self.status, **self.payload(), "warnings": list(self.warnings)})
+        return _plain({"format": FORMAT, "status": self.status, **self._payload(), "warnings": list(self.warnings)})
 
     def show(self) -> None:
         """Print the main tables and the warnings."""
@@ -138,7 +130,7 @@ class Outcome:
         for path in files:
             if path.is_dir():
                 raise InputError(f"Cannot write '{path}': a folder has that name. Choose another output folder.")
-            if path.exists() and any(Path(source).exists() and path.samefile(source) for source in self.sources):
+            if path.exists() and any(Path(source).exists() and path.samefile(source) for source in self._sources):
                 raise InputError(f"Saving here would overwrite the input '{path}'. Choose another output folder.")
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -154,14 +146,14 @@ class Outcome:
         from synloop.io.report import page
         from synloop.io.spreadsheets import as_csv, as_xlsx
 
-        tables = self.tables()
+        tables = [*self._tables(), *self._appendix()]
         images = {stem: png(figure) for stem, figure in self.figures().items()}
         files: list[tuple[str, str | bytes]] = [
             ("result.json", json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"),
             ("report.html", page(self, tables, images)),
             *((f"{table.file}.csv", as_csv(table)) for table in tables if table.file),
             *((f"{stem}.png", image) for stem, image in images.items()),
-            *self.extra_files().items(),
+            *self._extra_files().items(),
         ]
         if xlsx:
             files.append(("tables.xlsx", as_xlsx(tables, self.warnings)))

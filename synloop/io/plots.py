@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 from typing import TYPE_CHECKING, Any
 
-from synloop.io.units import display
+from synloop.io.units import display, headed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,8 +37,7 @@ def new_figure(
 
 def axis_label(name: str, si_unit: str) -> str:
     """The name with the unit that `display` gives its values: "outlet.pressure [bar]"."""
-    _, unit = display(name, 1.0, si_unit)
-    return f"{name} [{unit}]" if unit else name
+    return headed(name, display(name, 1.0, si_unit)[1])
 
 
 def png(figure: Figure, dpi: int = 130) -> bytes:

@@ -23,7 +23,7 @@ def page(outcome: Outcome, tables: Sequence[Table], images: Mapping[str, bytes])
     body = [f'<h1>{_text(outcome.title)}</h1><p class="status">{_text(sentence(outcome.status))}</p>']
     if outcome.warnings:
         body.append("<h2>Warnings</h2>" + _warnings(outcome.warnings))
-    drawing = outcome.drawing()
+    drawing = outcome._drawing()
     if drawing is not None and drawing.nodes:
         body.append(f'<h2>Flowsheet</h2><div class="scroll">{as_svg(drawing)}</div>')
     body += [_table(table, "h2", REPORT_ROWS) for table in tables if table.brief]
@@ -49,7 +49,7 @@ def page(outcome: Outcome, tables: Sequence[Table], images: Mapping[str, bytes])
 def notebook_view(outcome: Outcome) -> str:
     """The main tables and the warnings, in the notebook's own style. Its classes keep MathJax off the text."""
     parts = [f"<p><b>{_text(outcome.title)}</b>: {_text(outcome.status)}</p>"]
-    parts += [_table(table, "h4", NOTEBOOK_ROWS) for table in outcome.tables() if table.brief]
+    parts += [_table(table, "h4", NOTEBOOK_ROWS) for table in outcome._tables() if table.brief]
     if outcome.warnings:
         parts.append("<h4>Warnings</h4>" + _warnings(outcome.warnings))
     return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
@@ -72,6 +72,7 @@ def _table(table: Table, heading: str, max_rows: int) -> str:
 
     head = row("th", [column.header for column in columns])
     head = re.sub(r"(?<=[._])(?=[^\W\d])", "<wbr>", head)  # a long dotted name may fold
+    head = head.replace("mol %", "mol\N{NO-BREAK SPACE}%")
     rows = "\n".join(row("td", cells) for cells in zip(*(column.cells for column in columns), strict=True))
     return (
         f"<{heading}>{_text(table.title)}</{heading}>"

@@ -41,7 +41,7 @@ def _print(outcome: Outcome, console: Console) -> None:
 
     console.width = max(console.width, 40)
     console.print(text(f"{outcome.title}: {outcome.status}", "bold"))
-    for table in outcome.tables():
+    for table in outcome._tables():
         if not table.brief:
             continue
         columns, note = columns_of(table, MAX_ROWS)

@@ -13,6 +13,7 @@ from synloop.io.unittext import BASE_UNITS, Unit, UnitError, dimension_of, parse
 
 MAX_LENGTH = 120
 _NUMBER = re.compile(r"\s*([-+]?(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(.*)", re.DOTALL)
+LEADING_NUMBER = re.compile(r"\s*[-+−]?(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _EXAMPLES = {
     "K": "K or degC",
     "Pa": "bar, atm or Pa",
@@ -56,6 +57,18 @@ def converter(unit_text: str, si_unit: str, field: str) -> Callable[[float], flo
     if given.dimension != wanted.dimension:
         raise _wrong_kind(unit_text, (si_unit,), field)
     return lambda number: (number * given.scale + given.offset) / wanted.scale
+
+
+def share_unit(parts: Sequence[str], unit: str = "") -> list[str]:
+    """Give the bare numbers this unit, or else that of the last part: "600", "700 K" are both in K."""
+    if not unit and (number := LEADING_NUMBER.match(parts[-1])):
+        unit = parts[-1][number.end() :].strip()
+    return [f"{part.strip()} {unit}".strip() if LEADING_NUMBER.fullmatch(part.strip()) else part for part in parts]
+
+
+def is_plain(value: object) -> bool:
+    """Whether this is a number with no unit."""
+    return isinstance(value, (float, int, Real)) and not isinstance(value, bool)
 
 
 def quoted(value: object) -> str:
@@ -120,7 +133,7 @@ def _finite(number: Any, value: object, field: str) -> float:
 
 def _needs_unit(number: float, units: Sequence[str], field: str) -> InputError:
     examples = ", ".join(_EXAMPLES.get(unit, unit) for unit in units)
-    return InputError(f'{field}: {number:g} has no unit. Write it with one ({examples}), like "{number:g} {units[0]}".')
+    return InputError(f'{field}: {number:g} has no unit. Write it as "{number:g} UNIT", with one like {examples}.')
 
 
 def _wrong_kind(value: object, units: Sequence[str], field: str) -> InputError:
@@ -158,6 +171,22 @@ def display(name: str, si_value: Any, si_unit: str) -> tuple[Any, str]:
     """
     scale, label = _display_unit(name, si_unit)
     return (si_value if scale == 1 else si_value / scale), label
+
+
+def in_words(name: str, si_value: float, si_unit: str, digits: int = 6) -> str:
+    """A value for a message, in the unit of `display`: "200 bar"."""
+    number, label = display(name, si_value, si_unit)
+    return f"{number:.{digits}g} {label}".strip()
+
+
+def as_written(number: float, unit: str) -> str:
+    """A number and its unit as a case file has them, with every digit."""
+    return f"{float(number)!r} {unit}".strip()
+
+
+def headed(name: str, unit: str | None) -> str:
+    """The header of a column: "outlet.pressure [Pa]"."""
+    return f"{name} [{unit}]" if unit else name
 
 
 @lru_cache(maxsize=4096)

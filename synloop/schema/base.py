@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import core_schema
 
 from synloop.errors import InputError, suggestion
-from synloop.io.units import matching_unit, quoted, to_si
+from synloop.io.units import is_plain, matching_unit, quoted, to_si
 
 HERE = "\ue000"
 """In a validator's message, stands for the dotted name of the field or section being checked."""
@@ -23,6 +23,17 @@ class Si(float):
     """A plain number from Python, which is SI. A case file's numbers carry their units."""
 
 
+def marked_si(item: Any) -> Any:
+    """Settings from Python, with their plain numbers marked as SI."""
+    if isinstance(item, Mapping):
+        return {key: marked_si(child) for key, child in item.items()}
+    if hasattr(item, "tolist") and not hasattr(item, "dimensionality"):
+        item = item.tolist()
+    if isinstance(item, (list, tuple)):
+        return [marked_si(child) for child in item]
+    return Si(item) if is_plain(item) and abs(item) < 1e300 else item
+
+
 class Measure(float):
     """A checked SI value that remembers its unit and what kind of quantity it is."""
 
@@ -31,6 +42,16 @@ class Measure(float):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Measure, (float(self),), vars(self)
+
+    def unit_of(self, value: object, field: str) -> str:
+        """The SI unit of another value for this input: its own, unless it may have several and the value says which."""
+        if is_plain(value) or not self.kind.other_units:
+            return self.unit
+        return matching_unit(value, (self.kind.unit, *self.kind.other_units), field)
+
+    def read(self, value: object, unit: str, field: str) -> float:
+        """Another value for this input, in `unit`. A plain number is SI; text needs its unit."""
+        return to_si(value, unit, field, plain_is_si=not isinstance(value, str), difference=self.kind.difference)
 
 
 @dataclass(frozen=True)
@@ -71,6 +92,11 @@ class Quantity:
 
 def positive(unit: str = "", lower: float = 1e-12, upper: float = 1e12) -> Quantity:
     return Quantity(unit, lower, upper, positive=True)
+
+
+def written(text: str) -> Any:
+    """A field's default, to be read like a case file's value."""
+    return text
 
 
 Number = Annotated[float, Quantity()]
@@ -122,8 +148,13 @@ def _describe(schema: type[Section], problem: Any) -> str:
         return f"{name}: {quoted(given)} is not one of the choices. {suggestion(str(given), choices)}"
     if kind in ("model_type", "dict_type"):
         return f"{name}: {quoted(given)} should be a table, like [{name}] or {{ key = value }}."
-    if kind in ("too_long", "too_short"):
-        return f"{name}: {problem['msg'].replace(' after validation', '')}."
+    if kind == "list_type":
+        form = f"Write [[{name}]], with double brackets" if isinstance(given, Mapping) else "Write it in [brackets]"
+        return f"{name}: {quoted(given)} should be a list. {form}, even if there is only one."
+    if kind == "too_long":
+        return f"{name} has {len(given)} entries. Give at most {problem['ctx']['max_length']}."
+    if kind == "too_short":
+        return f"{name} has {len(given)} entries. Give at least {problem['ctx']['min_length']}."
     return f"{name}: {quoted(given)} will not do. {problem['msg']}."
 
 

@@ -7,19 +7,17 @@ from typing import Annotated, Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from synloop.errors import InputError
-from synloop.schema.base import HERE, Quantity, Section, Volume, positive
-from synloop.schema.common import MAX_COMPONENTS, SUM_TOLERANCE, Spec
+from synloop.schema.base import Quantity, Section, Volume, positive, written
+from synloop.schema.common import Composition, Spec
 
 _PERMANENT_GAS = 293.15
 """A component whose critical temperature is below this, in K, is never a liquid in the room."""
 
 
 class Vessel(Section):
-    volume: Volume = "300 mL"  # type: ignore[assignment]
-    stirrer_speed: Annotated[float, Quantity("1/s", 0.0, 1e4)] = "1500 rpm"  # type: ignore[assignment]
-    initial_gas: Annotated[dict[str, Annotated[float, Quantity("", 0.0)]], Field(max_length=MAX_COMPONENTS)] = Field(
-        default_factory=lambda: {"H2": 1.0}
-    )
+    volume: Volume = written("300 mL")
+    stirrer_speed: Annotated[float, Quantity("1/s", 0.0, 1e4)] = written("1500 rpm")
+    initial_gas: Composition = Field(default_factory=lambda: {"H2": 1.0})
     compressibility: Annotated[float, positive("", 0.01, 100.0)] | None = None
     holdup: Volume | None = None
     inventory: Annotated[float, Quantity("kg", 1e-15, 1e9, positive=True, other_units=("mol",))] | None = None
@@ -31,11 +29,9 @@ class Vessel(Section):
 
     @field_validator("initial_gas")
     @classmethod
-    def _normalise(cls, fractions: dict[str, float]) -> dict[str, float]:
-        total = sum(fractions.values())
-        if min(abs(total - 1), abs(total / 100 - 1)) > SUM_TOLERANCE + 1e-12:
-            raise InputError(f"{HERE}: the fractions add up to {total:.6g}. They must add up to 1, or to 100.")
-        return {name: share / total for name, share in fractions.items() if share}
+    def _as_structure(cls, fractions: dict[str, float]) -> dict[str, float]:
+        """Plain numbers are no inputs, so another initial gas means another model."""
+        return {name: float(share) for name, share in fractions.items() if share}
 
 
 class BertySpec(Spec):

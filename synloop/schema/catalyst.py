@@ -11,7 +11,7 @@ from synloop.io.units import quoted
 from synloop.models.ammonia import FUGACITIES, RATE_LAWS, SYNTHESIS
 from synloop.models.kinetics import Chemistry, RateLaw
 from synloop.models.pellet import DYSON_SIMON_PELLET
-from synloop.schema.base import HERE, Factor, Quantity, Section, Si, Temperature, positive
+from synloop.schema.base import HERE, Factor, Quantity, Section, Si, Temperature, positive, written
 from synloop.schema.common import COMPOSITION, Spec
 
 MAX_ELEMENTS = 200
@@ -105,7 +105,7 @@ def law_named(rate: Any, field: str) -> RateLaw:
 class Mesh(Section):
     elements: Annotated[StrictInt, Field(ge=1, le=MAX_ELEMENTS)] = 5
     points: Annotated[StrictInt, Field(ge=1, le=7)] = 4
-    tolerance: Annotated[float, Quantity("K", 1e-6, 1e3, positive=True, difference=True)] = "0.05 K"  # type: ignore[assignment]
+    tolerance: Annotated[float, Quantity("K", 1e-6, 1e3, positive=True, difference=True)] = written("0.05 K")
     refine: bool = True
 
 

@@ -1,24 +1,18 @@
 """Changes to a case by dotted name, written into its tables."""
 
 import re
-from collections.abc import Callable, Mapping
-from numbers import Real
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from synloop.errors import InputError
-from synloop.io.units import quoted, to_si
-from synloop.schema.base import Measure, Quantity, Si
-from synloop.schema.common import COMPOSITION, Spec
+from synloop.io.units import as_written, is_plain, quoted, to_si
+from synloop.schema.base import Measure, Si, marked_si
+from synloop.schema.common import COMPOSITION, SHARE, Spec
 from synloop.schema.studies import Studies
 
 _COUNTS = ("format", "mesh.elements", "mesh.points")
 _FREE_TEXT_KEYS = (COMPOSITION, "properties.cij.", "properties.cij_slope.", "properties.dij.")
 _TARGET = re.compile(r"(specify\.(fix|free)|optimize\.(vary|at_most|at_least|totals)|fit\.bounds)\.")
-_SHARE = Quantity("", 0.0, 1.0)
-
-
-def is_plain(value: object) -> bool:
-    return isinstance(value, (float, int, Real)) and not isinstance(value, bool)
 
 
 def in_si(item: Any, name: str = "") -> Any:
@@ -31,13 +25,13 @@ def in_si(item: Any, name: str = "") -> Any:
         return item
     if name in _COUNTS:
         return int(item) if abs(item) < 1e9 and item == int(item) else item
-    return Si(item) if abs(item) < 1e300 else item
+    return marked_si(item)
 
 
 def changed(raw: Mapping[str, Any], spec: Spec, changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of a case's tables with some values replaced. None removes a key."""
     tables = _copied(raw)
-    shares = {n: _SHARE.parse(v, n) for n, v in changes.items() if n.startswith(COMPOSITION) and v is not None}
+    shares = {n: SHARE.parse(v, n) for n, v in changes.items() if n.startswith(COMPOSITION) and v is not None}
     if shares:
         now = {name: float(share) for name, share in spec.inputs.items()}
         changes = {**changes, **{name: float(share) for name, share in spec.complete(shares, now).items()}}
@@ -46,7 +40,7 @@ def changed(raw: Mapping[str, Any], spec: Spec, changes: Mapping[str, Any]) -> d
             given = [other for other in group if other in spec.settings and other not in changes]
             if name in group and name not in spec.settings and value is not None and given:
                 _write(tables, given[0], None)
-        _write(tables, _as_the_case_spells_it(name, spec), _with_unit(value, spec.inputs.get(name)))
+        _write(tables, as_spelled_in(spec.settings, name), _with_unit(value, spec.inputs.get(name)))
     if "catalyst.rate" in changes:
         _drop_constants_of_the_old_law(tables["catalyst"], changes)
     return tables
@@ -70,7 +64,7 @@ def for_a_file(item: Any, settings: Mapping[str, Any], unit_of: Callable[[str], 
     else:
         unit = "K" if ".heat_capacity_range." in name else getattr(settings.get(name), "unit", "")
     number = to_si(item, unit, name, plain_is_si=True, difference=name.endswith(("tolerance", "approach", "margin")))
-    return f"{number!r} {unit}" if unit else number
+    return as_written(number, unit) if unit else number
 
 
 def _copied(item: Any) -> Any:
@@ -81,15 +75,14 @@ def _copied(item: Any) -> Any:
 
 def _with_unit(value: Any, measure: Measure | None) -> Any:
     """A plain number keeps the kind of unit that the case uses: a flow in mol/s stays one."""
-    return (
-        f"{float(value)!r} {measure.unit}" if isinstance(value, Si) and measure is not None and measure.unit else value
-    )
+    return as_written(value, measure.unit) if isinstance(value, Si) and measure is not None and measure.unit else value
 
 
-def _as_the_case_spells_it(name: str, spec: Spec) -> str:
+def as_spelled_in(names: Collection[str], name: str) -> str:
+    """The name as it stands among these, since a pair may be given in either order."""
     prefix, _, pair = name.rpartition(".")
     swapped = f"{prefix}.{'/'.join(pair.split('/')[::-1])}"
-    return swapped if swapped in spec.settings else name
+    return swapped if swapped in names else name
 
 
 def _drop_constants_of_the_old_law(catalyst: dict[str, Any], changes: Mapping[str, Any]) -> None:

@@ -4,9 +4,10 @@ from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from synloop.errors import InputError
+from synloop.io.units import as_written
 from synloop.properties.components import Component, component
 from synloop.properties.fluid import Fluid
 from synloop.schema.base import (
@@ -27,25 +28,30 @@ MAX_COMPONENTS = 30
 COMPOSITION = "feed.composition."
 SUM_TOLERANCE = 0.01
 
-_SHARE = Quantity("", 0.0, 1.0)
+SHARE = Quantity("", 0.0, 1.0)
 _PerAmount = Annotated[float, Quantity("J/mol", -1e9, 1e9, other_units=("J/kg",))]
+
+
+def _normalised(shares: dict[str, float]) -> dict[str, Measure]:
+    total = sum(shares.values())
+    if min(abs(total - 1), abs(total / 100 - 1)) > SUM_TOLERANCE + 1e-12:
+        raise InputError(f"{HERE}: the fractions add up to {total:.6g}. They must add up to 1, or to 100.")
+    return {name: SHARE.parse(share / total, HERE) for name, share in shares.items()}
+
+
+Composition = Annotated[
+    dict[str, Annotated[float, Quantity("", 0.0)]], Field(max_length=MAX_COMPONENTS), AfterValidator(_normalised)
+]
+"""Fractions, or per cents, by component."""
 
 
 class Feed(Section):
     flow: Flow | None = None
     temperature: Temperature | None = None
     pressure: Pressure | None = None
-    composition: Annotated[dict[str, Annotated[float, Quantity("", 0.0)]], Field(max_length=MAX_COMPONENTS)]
+    composition: Composition
     basis: Literal["mole", "mass"] = "mole"
     h2_n2_ratio: Annotated[float, positive("", 1e-3, 1e3)] | None = None
-
-    @field_validator("composition")
-    @classmethod
-    def _normalise(cls, composition: dict[str, float]) -> dict[str, float]:
-        total = sum(composition.values())
-        if min(abs(total - 1), abs(total / 100 - 1)) > SUM_TOLERANCE + 1e-12:
-            raise InputError(f"{HERE}: the fractions add up to {total:.6g}. They must add up to 1, or to 100.")
-        return {name: _SHARE.parse(share / total, HERE) for name, share in composition.items()}
 
 
 class Constants(Section):
@@ -142,7 +148,7 @@ class Spec(Studies):
         present = self._components()
         for name in self.species():
             if name not in present and self.properties.component(name).cas not in {c.cas for c in present.values()}:
-                self.feed.composition[name] = _SHARE.parse(0.0, name)
+                self.feed.composition[name] = SHARE.parse(0.0, name)
         for name in self.properties.components:
             if name not in self.feed.composition:
                 raise InputError(f"properties.components.{name}: feed.composition has no component of that name.")
@@ -192,7 +198,7 @@ class Spec(Studies):
         }
         for key, number in self.fluid.parameters.items():
             unit = "1/K" if key.startswith("cij_slope") else ""
-            inputs.setdefault(f"properties.{key}", Quantity(unit, -10.0, 10.0).parse(f"{float(number)!r} {unit}", key))
+            inputs.setdefault(f"properties.{key}", Quantity(unit, -10.0, 10.0).parse(as_written(number, unit), key))
         return inputs
 
     @cached_property

@@ -10,7 +10,7 @@ from synloop.errors import InputError, suggestion
 from synloop.io.units import quoted
 from synloop.models.ammonia import FUGACITIES, SYNTHESIS
 from synloop.models.reactions import Reaction, ReactionSet
-from synloop.schema.base import HERE, Pressure, Quantity, Section, Temperature
+from synloop.schema.base import HERE, Pressure, Quantity, Section, Temperature, written
 from synloop.schema.common import COMPOSITION, MAX_COMPONENTS, Spec
 from synloop.schema.flash import DUTY, BasisFeed, Duty
 
@@ -28,7 +28,7 @@ class ReactionTable(Section):
     ln_k: Any = None
     reference_pressure: Pressure | None = None
     temperature_range: tuple[Temperature, Temperature] | None = None
-    approach: Annotated[float, Quantity("K", -1e3, 1e3, difference=True)] = "0 K"  # type: ignore[assignment]
+    approach: Annotated[float, Quantity("K", -1e3, 1e3, difference=True)] = written("0 K")
 
     @field_validator("ln_k")
     @classmethod
@@ -64,7 +64,7 @@ class Reactor(Section):
     temperature: Temperature | None = None
     isothermal: bool | None = None
     duty: Duty | None = None
-    pressure_drop: Annotated[float, Quantity("Pa", 0.0, 1e9, difference=True)] = "0 Pa"  # type: ignore[assignment]
+    pressure_drop: Annotated[float, Quantity("Pa", 0.0, 1e9, difference=True)] = written("0 Pa")
     fugacity: Literal["eos", "dyson-simon", "ideal"] = "eos"
     key_component: str | None = None
 

@@ -5,7 +5,7 @@ from typing import Annotated, Self
 from pydantic import model_validator
 
 from synloop.errors import InputError
-from synloop.schema.base import Flow, Fraction, Pressure, Quantity, Section, Temperature
+from synloop.schema.base import Flow, Fraction, Pressure, Quantity, Section, Temperature, written
 from synloop.schema.common import Feed, Spec
 
 DUTY = Quantity("W", -1e13, 1e13)
@@ -17,7 +17,7 @@ _OF_THE_DRUM = ("vapor_fraction", "flash.temperature", "flash.duty")
 class BasisFeed(Feed):
     """A feed whose flow may be left out."""
 
-    flow: Flow = "1 mol/s"  # type: ignore[assignment]
+    flow: Flow = written("1 mol/s")
 
     def require_flow_for(self, name: str, duty: float | None) -> None:
         if duty and "flow" not in self.model_fields_set:

@@ -10,7 +10,7 @@ from synloop.constants import BAR
 from synloop.errors import InputError
 from synloop.io.units import quoted
 from synloop.models.ammonia import SYNTHESIS
-from synloop.schema.base import HERE, Pressure, Quantity, Section, positive, require_one
+from synloop.schema.base import HERE, Pressure, Quantity, Section, positive, require_one, written
 from synloop.schema.converters import MAX_BEDS, Bed, ConverterSpec, Exchanger, Packing, TubeBed
 
 PURGE, INERTS, PREHEAT = "loop.purge_fraction", "loop.inert_fraction", "loop.preheat_temperature"
@@ -22,25 +22,20 @@ _Efficiency = Annotated[float, positive("", 0.01, 1.0)]
 _PerMass = Annotated[float, Quantity("1/kg", 0.0)]
 
 
-def _with_unit(text: str) -> Any:
-    """A default that is read like a case file's value."""
-    return Field(default=text)
-
-
 class Loop(Section):
     pressure: Pressure
     separator_temperature: Annotated[float, positive("K", FREEZING_POINT, 1000.0)]
     purge_fraction: Annotated[float, Quantity("", 0.0, 0.99)] | None = None
     inert_fraction: Annotated[float, positive("", 1e-6, 0.95)] | None = None
     preheat_temperature: Annotated[float, positive("K", 200.0, 1500.0)] | None = None
-    pressure_drop: Annotated[float, Quantity("Pa", 0.0, 1e9, difference=True)] = _with_unit("5 bar")
+    pressure_drop: Annotated[float, Quantity("Pa", 0.0, 1e9, difference=True)] = written("5 bar")
     compressor_stages: int = 3
     compressor_efficiency: _Efficiency = 0.75
     recycle_compressor_efficiency: _Efficiency = 0.75
     refrigeration_efficiency: _Efficiency = 0.6
     cold_recovery: Annotated[float, Quantity("", 0.0, 1.0)] = 0.8
-    cooling_water_temperature: Annotated[float, positive("K", 250.0, 400.0)] = _with_unit("25 degC")
-    temperature_approach: Annotated[float, Quantity("K", 0.0, 100.0, difference=True)] = _with_unit("10 K")
+    cooling_water_temperature: Annotated[float, positive("K", 250.0, 400.0)] = written("25 degC")
+    temperature_approach: Annotated[float, Quantity("K", 0.0, 100.0, difference=True)] = written("10 K")
 
     @field_validator("compressor_stages", mode="before")
     @classmethod
@@ -61,8 +56,8 @@ class Prices(Section):
     ammonia: _PerMass
     hydrogen: _PerMass
     power: Annotated[float, Quantity("1/J")]
-    nitrogen: _PerMass = _with_unit("0 1/kg")
-    purged_hydrogen: _PerMass = _with_unit("0 1/kg")
+    nitrogen: _PerMass = written("0 1/kg")
+    purged_hydrogen: _PerMass = written("0 1/kg")
 
 
 class LoopSpec(ConverterSpec):

@@ -14,7 +14,7 @@ from synloop.flowsheets.base import Flowsheet
 from synloop.flowsheets.solution import At, Solution
 from synloop.io.outcome import Table
 from synloop.io.tables import DataTable, read_table
-from synloop.io.units import display
+from synloop.io.units import as_written, display, unit_label
 from synloop.schema.base import Quantity, Section
 from synloop.schema.studies import Studies
 
@@ -49,7 +49,7 @@ class Run:
 
     def as_given(self, name: str) -> str:
         """An input with its unit, which tells a molar flow from a mass flow."""
-        return f"{self.inputs[name]!r} {self.units[name]}".strip()
+        return as_written(self.inputs[name], self.units[name])
 
     def is_at(self, solution: Solution) -> bool:
         sheet = solution.sheet
@@ -192,6 +192,6 @@ def _row(observation: Observation, model: float) -> dict[str, Any]:
     measured, unit = display(name, observation.value, observation.unit)
     calculated = display(name, model, observation.unit)[0]
     if isinstance(quantity, At):
-        name += f" at {quantity.position:g} {'m³' if quantity.along == 'volume' else 'm'}"
+        name += f" at {quantity.position:g} {unit_label(quantity.unit)}"
     error = round(100 * (calculated / measured - 1), 2) if measured else math.nan
     return {"name": name, "model": calculated, "measured": measured, "unit": unit, "error [%]": f"{error:+.2f}"}

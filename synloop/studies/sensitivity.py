@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from synloop.errors import InputError, SolveError
+from synloop.flowsheets.solution import At
 from synloop.io.outcome import Table
-from synloop.io.units import display, matching_unit, quoted, to_si
+from synloop.io.units import display, headed, quoted
 from synloop.result import Result
 from synloop.schema.common import COMPOSITION
 from synloop.studies.specify import Specified
@@ -18,7 +19,7 @@ from synloop.studies.targets import check_name, matching
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from synloop.flowsheets.solution import At, Solution
+    from synloop.flowsheets.solution import Solution
 
 
 def sensitivities(result: Result, results: Any = None, inputs: Any = None) -> DataFrame:
@@ -31,7 +32,7 @@ def sensitivities(result: Result, results: Any = None, inputs: Any = None) -> Da
     columns = given if inputs is None else _chosen(inputs, given, "inputs", "an input")
     computed = [name for name in result.values if name not in given]
     labels = computed if results is None else _chosen(results, list(result.values), "results", "a result")
-    rows = [label if isinstance(label, str) else _place(*label) for label in labels]
+    rows = [label if isinstance(label, str) else At.of(*label) for label in labels]
 
     # A mole fraction's change is made up by all the others, so each is differentiated on its own.
     fractions = [name for name in columns if name.startswith(COMPOSITION)]
@@ -73,13 +74,6 @@ def _chosen(wanted: Any, known: list[str], argument: str, what: str) -> list[Any
     return chosen
 
 
-def _place(profile: str, position: Any) -> At:
-    from synloop.flowsheets.solution import At
-
-    unit = matching_unit(position, ("m^3", "m"), "position") if isinstance(position, str) else "m^3"
-    return At(profile, to_si(position, unit, "position", plain_is_si=True), "length" if unit == "m" else "volume")
-
-
 class WithSensitivities(Result):
     """A result that shows and saves its sensitivities too."""
 
@@ -91,10 +85,10 @@ class WithSensitivities(Result):
     def warnings(self) -> list[str]:
         return self._result.warnings
 
-    def payload(self) -> dict[str, Any]:
-        return self._result.payload() | {"sensitivities": self._frame.to_dict("index")}
+    def _payload(self) -> dict[str, Any]:
+        return self._result._payload() | {"sensitivities": self._frame.to_dict("index")}
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         from pandas import DataFrame
 
         sheet, frame = self._solution.sheet, self._frame
@@ -104,9 +98,9 @@ class WithSensitivities(Result):
         brief = DataFrame({"input": list(frame.columns), "per": per})
         for name in shown:
             values, unit = display(name, frame.loc[name].to_numpy() / sizes, sheet.unit(name))
-            brief[f"{name} [{unit}]" if unit else name] = values
+            brief[headed(name, unit)] = values
         return [
-            *self._result.tables(),
+            *self._result._tables(),
             Table("Sensitivities", brief, "The change in each result per unit of one input, the others being held."),
             Table("All sensitivities", frame, "In SI units.", file="sensitivities", brief=False),
         ]

@@ -17,11 +17,11 @@ import numpy as np
 
 from synloop.errors import InputError, SolveError
 from synloop.io.outcome import Table
-from synloop.io.units import display
+from synloop.io.units import display, in_words
 from synloop.result import Result
-from synloop.schema.base import validate
+from synloop.schema.base import marked_si, validate
 from synloop.schema.studies import Studies
-from synloop.studies.targets import Range, amount, check_name, in_words, listed, marked_si, ranges
+from synloop.studies.targets import Range, amount, check_name, listed, ranges
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -50,10 +50,10 @@ class Specified(Result):
         missed = f"The specification is met only to {self._miss:.1g} of its value. Lower mesh.tolerance to get closer."
         return [*super().warnings, *[missed] * (self._miss > 1e-6)]
 
-    def payload(self) -> dict[str, Any]:
-        return super().payload() | {"fixed": self.fixed, "free": self.free}
+    def _payload(self) -> dict[str, Any]:
+        return super()._payload() | {"fixed": self.fixed, "free": self.free}
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         from pandas import DataFrame
 
         rows = [
@@ -61,7 +61,7 @@ class Specified(Result):
             for role, names in (("fixed", self.fixed), ("found", self.free))
             for name in names
         ]
-        return [Table("Specification", DataFrame(rows, columns=["name", "role", "value", "unit"])), *super().tables()]
+        return [Table("Specification", DataFrame(rows, columns=["name", "role", "value", "unit"])), *super()._tables()]
 
 
 def solve_specified(case: Case, changes: dict[str, float], fix: Mapping[str, Any] | None, free: Any) -> Result:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, suggestion
-from synloop.io.units import display, quoted, to_si
+from synloop.io.units import in_words, quoted, to_si
 from synloop.schema.base import LARGEST, Si
 
 if TYPE_CHECKING:
@@ -26,17 +26,6 @@ class Range:
     lower: float
     upper: float
     start: float
-
-
-def marked_si(item: Any) -> Any:
-    """Settings from Python, with their plain numbers marked as SI."""
-    if isinstance(item, Mapping):
-        return {key: marked_si(child) for key, child in item.items()}
-    if hasattr(item, "tolist") and not hasattr(item, "dimensionality"):
-        item = item.tolist()
-    if isinstance(item, (list, tuple)):
-        return [marked_si(child) for child in item]
-    return Si(item) if type(item) in (int, float) and abs(item) < 1e300 else item
 
 
 def amount(case: Case, value: Any, name: str, unit: str, table: str) -> float:
@@ -97,11 +86,6 @@ def ranges(case: Case, wanted: Mapping[str, Any], table: str, now: Mapping[str, 
         start = now.get(name, (lower + upper) / 2 if name in new else float(measure))
         found.append(Range(name, lower, upper, min(max(start, lower), upper)))
     return case, found
-
-
-def in_words(name: str, value: float, unit: str) -> str:
-    number, label = display(name, value, unit)
-    return f"{number:.6g} {label}".strip()
 
 
 def listed(sheet: Flowsheet, values: Mapping[str, float]) -> str:

@@ -237,11 +237,11 @@ def test_studies_work_on_its_names():
     assert case.solve(specify={"steady_state.time": "30 min"}, free=["feed.flow"])[
         "steady_state.time"
     ] == pytest.approx(1800)
-    points = case.sweep({H2: [0.0, 0.5, 0.95]}).payload()["points"]
+    points = case.sweep({H2: [0.0, 0.5, 0.95]}).to_dict()["points"]
     assert ["dew_point.time" in point["values"] for point in points] == [True, True, False]
     generated = [case.solve({H2: share, "reactor.volume": "270 mL"})["dew_point.time"] for share in (0.5, 0.6, 0.7)]
     fit = case.fit(DataFrame({H2: [0.5, 0.6, 0.7], "dew_point.time [s]": generated}), "reactor.volume")
-    assert fit.payload()["parameters"]["reactor.volume"]["value"] == pytest.approx(270 * ML, rel=1e-5)
+    assert fit.to_dict()["parameters"]["reactor.volume"]["value"] == pytest.approx(270 * ML, rel=1e-5)
 
 
 def test_the_example_runs_and_saves_its_plots(command, tmp_path):

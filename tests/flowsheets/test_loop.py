@@ -142,10 +142,10 @@ def test_the_case_survives_a_file(example, tmp_path):
 
 def test_the_summary_shows_the_streams_with_the_liquid(example):
     result = example("loop").solve()
-    (streams,) = [table for table in result.tables() if table.title == "Streams"]
+    (streams,) = [table for table in result._tables() if table.title == "Streams"]
     assert streams.brief
     assert streams.frame.set_index("stream").loc["liquid", "NH3 [mol %]"] == pytest.approx(100 * result["liquid.x.NH3"])
-    assert ("recycle compressor", "mixer") in {(edge.source, edge.target) for edge in result.drawing().edges}
+    assert ("recycle compressor", "mixer") in {(edge.source, edge.target) for edge in result._drawing().edges}
 
 
 @pytest.mark.parametrize(("goal", "name", "sign"), [("minimize", "specific_energy", 1), ("maximize", "profit", -1)])

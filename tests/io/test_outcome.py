@@ -1,7 +1,6 @@
 import json
 import math
 import re
-from dataclasses import dataclass
 from itertools import pairwise
 from xml.etree import ElementTree
 
@@ -22,16 +21,16 @@ AWKWARD = "=1+1 <script>[/red] $\\bad{$ \x1b[2J"
 WIDE = pd.DataFrame({f"bed.{n}.outlet_temperature [K]": [700.12 + n, -1.234e-100] for n in range(12)})
 
 
-@dataclass(repr=False)
 class Sample(Outcome):
-    title: str
-    sources: tuple
     warnings = (AWKWARD,)
 
-    def payload(self):
+    def __init__(self, title, sources):
+        self.title, self._sources = title, sources
+
+    def _payload(self):
         return {"values": {"a": np.float32(0.5), "b": math.nan, "c": np.array([1, np.inf]), "d": np.int64(2)}}
 
-    def tables(self):
+    def _tables(self):
         text = pd.DataFrame({AWKWARD: [AWKWARD, None], "value": [-1 / 3, np.inf]}, index=["one", "two"])
         return [
             Table(AWKWARD, text, note=AWKWARD, file="text"),
@@ -47,10 +46,10 @@ class Sample(Outcome):
         axes.legend()
         return {"plot": figure}
 
-    def drawing(self):
+    def _drawing(self):
         return Drawing([Node("a", AWKWARD, "feed"), Node("b", "Bed", "bed")], [Edge("a", "b", AWKWARD)])
 
-    def extra_files(self):
+    def _extra_files(self):
         return {"fitted.toml": "format = 1\n"}
 
 

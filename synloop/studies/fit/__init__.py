@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError
 from synloop.io.casefile import check_depth
-from synloop.io.files import read_bytes
+from synloop.io.files import file_of, read_bytes
 from synloop.io.units import quoted
-from synloop.schema.base import Si, validate
-from synloop.schema.changes import is_plain
+from synloop.schema.base import marked_si, validate
 from synloop.schema.fit import MAX_TABLES, Fit
 from synloop.schema.studies import Studies
 from synloop.studies.fit.estimate import estimate
@@ -43,7 +41,7 @@ def fit(case: Case, data: Any, options: Mapping[str, Any]) -> FitResult:
             outcome = fit_tie_lines(case, parameters, sources, settings)
     if outcome is None:
         outcome = _fit_runs(case, parameters, sources, settings, aliases)
-    outcome.sources = [*case._sources, *(_file_of(s) for s in sources if isinstance(s, (str, os.PathLike)))]
+    outcome._sources = [*case._sources, *(file_of(s) for s in sources if isinstance(s, (str, os.PathLike)))]
     held = [n for n in case._spec.settings if is_pair(n) and n not in (*as_given.settings, *outcome.parameters)]
     if held:
         values = ", ".join(f"{name} = {case.inputs[name]:g}" for name in held)
@@ -75,24 +73,17 @@ def _settings(case: Case, options: Mapping[str, Any], *, own_data: bool) -> Fit:
     check_depth(options)
     given = dict(case._spec.fit or Fit())
     if case.path is None:
-        given |= {key: _marked(given[key]) for key in _QUANTITIES}
+        given |= {key: marked_si(given[key]) for key in _QUANTITIES}
     if not own_data:
         given["exclude"] = []
-    options = {key: _marked(item) if key in _QUANTITIES else item for key, item in options.items() if item is not None}
+    options = {
+        key: marked_si(item) if key in _QUANTITIES else item for key, item in options.items() if item is not None
+    }
     if isinstance(options.get("parameters"), Mapping):
-        bounds = {name: _marked(pair) for name, pair in options["parameters"].items() if pair is not None}
+        bounds = {name: marked_si(pair) for name, pair in options["parameters"].items() if pair is not None}
         options["bounds"] = {**options.get("bounds", given["bounds"]), **bounds}
         options["parameters"] = list(options["parameters"])
     return validate(Studies, {"fit": given | options}).fit or Fit()
-
-
-def _marked(item: Any) -> Any:
-    """Plain numbers from Python are SI."""
-    if isinstance(item, Mapping):
-        return {key: _marked(child) for key, child in item.items()}
-    if isinstance(item, (list, tuple)):
-        return [_marked(child) for child in item]
-    return Si(item) if is_plain(item) and abs(item) < 1e300 else item
 
 
 def _sources(case: Case, data: Any) -> list[Any]:
@@ -106,13 +97,6 @@ def _sources(case: Case, data: Any) -> list[Any]:
     for source in sources:
         if not isinstance(source, (str, os.PathLike, DataFrame)):
             raise InputError(f"A data table is a path or a DataFrame, not {quoted(type(source).__name__)}.")
-        if not isinstance(source, DataFrame) and not os.path.isfile(_file_of(source)):
-            read_bytes(_file_of(source), "data table")  # says what is wrong, before anything is compiled
+        if not isinstance(source, DataFrame) and not os.path.isfile(file_of(source)):
+            read_bytes(file_of(source), "data table")  # says what is wrong, before anything is compiled
     return sources
-
-
-def _file_of(source: str | os.PathLike[str]) -> Path:
-    """The file behind a source, which may end in #Sheet."""
-    path = os.fspath(source)
-    path = path if "\0" in path else os.path.expanduser(path)
-    return Path(path if os.path.exists(path) or "#" not in path else path.rpartition("#")[0]).absolute()

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 from pandas import DataFrame
 
-from synloop.errors import InputError, SolveError, suggestion
-from synloop.io.outcome import Outcome, Table
+from synloop.errors import SolveError
+from synloop.io.outcome import Table
 from synloop.io.tables import DataTable
-from synloop.io.units import display, unit_label
-from synloop.result import Result, UnknownName
+from synloop.io.units import as_written, display, unit_label
+from synloop.result import ByName, OfCase, Result
 from synloop.schema.fit import Fit
 from synloop.studies.fit import plots
 from synloop.studies.fit.estimate import Estimate
@@ -41,7 +41,7 @@ class Measurements(Protocol):
     def warnings(self) -> list[str]: ...
 
 
-class FitResult(Outcome):
+class FitResult(ByName, OfCase):
     """Fitted parameters with their uncertainty. `fit["conversion"]` gives any result at the fitted values.
 
     `parameters` has each one's value, std_error, interval and unit by name, `covariance` and `correlation` are
@@ -66,21 +66,13 @@ class FitResult(Outcome):
         self.covariance = DataFrame(estimate.covariance, index=names, columns=names)
         self.correlation = DataFrame(estimate.correlation, index=names, columns=names)
         self.chi_square, self.degrees_of_freedom = estimate.chi_square, estimate.freedom
-        self.case = case.with_values({name: entry["value"] for name, entry in self.parameters.items()})
+        self.case = self._case = case.with_values({name: entry["value"] for name, entry in self.parameters.items()})
         self._remarks: list[str] = []
         self.title = f"Fit of {case.title}"
 
     def __getitem__(self, name: str) -> float:
         name = spelled(self.case, name) if isinstance(name, str) else name
-        if name not in self.parameters and name not in self.values:
-            raise UnknownName(f"There is no result {name!r}. {suggestion(str(name), self.values)}")
-        return float(self.parameters[name]["value"] if name in self.parameters else self.values[name])
-
-    def __contains__(self, name: object) -> bool:
-        return name in self.values
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self.values)
+        return float(self.parameters[name]["value"]) if name in self.parameters else super().__getitem__(name)
 
     @cached_property
     def result(self) -> Result:
@@ -129,7 +121,7 @@ class FitResult(Outcome):
             f"{worst['row']}, {f'{measured:.4g} {unit}'.strip()} where the model has {model:.4g}. {remedy}"
         ]
 
-    def payload(self) -> dict[str, Any]:
+    def _payload(self) -> dict[str, Any]:
         estimate = self._estimate
         return {
             "values": self.values,
@@ -145,7 +137,7 @@ class FitResult(Outcome):
             "residuals": self.residuals.to_dict("records"),
         }
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         tables = [self._parameter_table()]
         if len(self.parameters) > 1:
             numbers = range(1, len(self.parameters) + 1)
@@ -206,13 +198,19 @@ class FitResult(Outcome):
         ]
 
     def figures(self) -> dict[str, Figure]:
-        return {"parity": plots.parity(self.residuals), "residuals": plots.residuals(self.residuals)}
+        found = {"parity": plots.parity(self.residuals), "residuals": plots.residuals(self.residuals)}
+        return found | self._overlays()
+
+    def _overlays(self) -> dict[str, Figure]:
+        from synloop.studies.fit.runs import Runs
+
+        return self._measurements.figures() if isinstance(self._measurements, Runs) else {}
 
     def plot(self) -> Figure:
         """The model against the measurements. `figures` gives the residual plots too."""
         return next(iter(self.figures().values()))
 
-    def extra_files(self) -> dict[str, str]:
+    def _extra_files(self) -> dict[str, str]:
         """The fitted case, with the rows that it was fitted to beside it, so that the folder can be moved."""
         tables = [table for table in self._data if not table.frame.empty]
         files = {f"fitted-data{f'-{n}' * (len(tables) > 1)}.csv": as_csv(table) for n, table in enumerate(tables, 1)}
@@ -220,17 +218,14 @@ class FitResult(Outcome):
             include={"loss", "intervals", "objective", "per_isotherm"}, exclude_defaults=True
         )
         bounds = {
-            p.name: [f"{bound!r} {p.unit}".strip() if math.isfinite(bound) else bound for bound in (p.lower, p.upper)]
+            p.name: [as_written(bound, p.unit) if math.isfinite(bound) else bound for bound in (p.lower, p.upper)]
             for p in self._estimate.parameters
             if p.is_restricted
         }
         settings |= {key: item for key, item in (("sigma", self._sigmas.with_units), ("bounds", bounds)) if item}
         case = self.case.with_values({"fit": {"data": list(files), "parameters": list(self.parameters), **settings}})
         heading = "# The parameters under [fit] have their fitted values here. result.json has their uncertainty.\n"
-        try:
-            return {"fitted.toml": heading + case.to_toml(), **files}
-        except InputError:  # a rate law written in Python
-            return files
+        return case._as_file("fitted.toml", heading) | files
 
 
 def described(estimate: Estimate, settings: Fit) -> dict[str, dict[str, Any]]:

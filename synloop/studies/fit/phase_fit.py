@@ -156,9 +156,9 @@ class PhaseFit(FitResult):
             for group in alike.values()
         ]
 
-    def payload(self) -> dict[str, Any]:
+    def _payload(self) -> dict[str, Any]:
         left_out = [{"source": source, "row": row, "reason": why} for (source, row), why in self.left_out.items()]
-        return super().payload() | {
+        return super()._payload() | {
             "objective": self._settings.objective,
             "deviations": self.deviations,
             "left_out": left_out,

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from pandas import DataFrame
 
 from synloop.io.plots import new_figure
-from synloop.io.units import display, unit_label
+from synloop.io.units import display, headed, unit_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,8 +28,7 @@ def parity(frame: DataFrame) -> Figure:
         axis.plot(ends, ends, color="#888888", linewidth=0.8, zorder=0)
         if ends[0] > 0 and ends[1] > 30 * ends[0]:
             axis.set(xscale="log", yscale="log")
-        unit = f" [{unit}]" if unit else ""
-        _finish(axis, rows, f"measured{unit}", f"fitted model{unit}")
+        _finish(axis, rows, headed("measured", unit), headed("fitted model", unit))
     return figure
 
 

@@ -13,6 +13,7 @@ from pandas import DataFrame
 
 from synloop.errors import InputError, SolveError
 from synloop.flowsheets.solution import At, Solution
+from synloop.flowsheets.views import profile_figure
 from synloop.io.tables import DataTable
 from synloop.schema.common import COMPOSITION
 from synloop.studies.fit.least_squares import Parameter
@@ -20,6 +21,8 @@ from synloop.studies.fit.settings import Sigmas, listed
 from synloop.studies.observations import Observation, Run, runs_of
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from synloop.case import Case
 
 MAX_RUNS = 5000
@@ -107,6 +110,16 @@ class Runs:
         mixed = [self.weighting] if self._has_sigmas and not self.stated else []
         return mixed + self._gaps + [f"{listed(places, 5)}: {message}" for message, places in alike.values()]
 
+    def figures(self) -> dict[str, Figure]:
+        """The fitted profiles of the run with the most measurements, with those laid over them."""
+        run, solution = max(zip(self._runs, self._settled, strict=True), key=lambda pair: len(pair[0].measured))
+        if not solution.sheet.stages:
+            return {}
+        figure = profile_figure(solution.sheet, solution, run.measured)
+        if len(self._runs) > 1:
+            figure.suptitle(f"The run in row {run.place[1]}, one of {len(self._runs)}")
+        return {"profiles": figure}
+
     def frame(self) -> DataFrame:
         """A row for each residual, in SI units."""
         seen = self._observations
@@ -117,7 +130,7 @@ class Runs:
                 "row": [o.row for o in seen],
                 "name": [o.name for o in seen],
                 "position": [at.position if at else math.nan for at in places],
-                "position_unit": [("m" if at.along == "length" else "m^3") if at else "" for at in places],
+                "position_unit": [at.unit if at else "" for at in places],
                 "measured": self._measured,
                 "model": self._model(),
                 "unit": [o.unit for o in seen],
@@ -132,6 +145,7 @@ class _Run:
     def __init__(self, case: Case, run: Run, names: list[str]) -> None:
         self._names, self._observations = names, run.observations
         self._quantities = [observation.quantity for observation in run.observations]
+        self.measured = [(observation.quantity, observation.value) for observation in run.observations]
         self.place = (run.observations[0].source, run.observations[0].row)
         with _naming(self.place):
             given = {name: run.as_given(name) for name in run.inputs}

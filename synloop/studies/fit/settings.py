@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, suggestion
-from synloop.io.units import quoted, to_si
+from synloop.io.units import as_written, quoted, to_si
 from synloop.schema.base import Measure, Si
+from synloop.schema.changes import as_spelled_in
 from synloop.schema.fit import Fit
 from synloop.studies.fit.least_squares import Parameter
 
@@ -50,10 +51,7 @@ def free_parameters(case: Case, settings: Fit) -> tuple[Case, list[Parameter]]:
 
 
 def spelled(case: Case, name: str) -> str:
-    """The name as the case has it: a pair may be given in either order."""
-    prefix, _, pair = name.strip().rpartition(".")
-    swapped = f"{prefix}.{'/'.join(pair.split('/')[::-1])}"
-    return swapped if swapped in case._spec.inputs else name.strip()
+    return as_spelled_in(case._spec.inputs, name.strip())
 
 
 def _first_value(case: Case, name: str) -> float:
@@ -137,7 +135,7 @@ class Sigmas:
             sigma = Sigma(quantity(given, unit, field, difference=True))
         if not 1e-30 < sigma.size < 1e30:
             raise InputError(f"{field}: {quoted(given)} is out of range. A standard deviation must be positive.")
-        self.with_units[key] = given if isinstance(given, str) else f"{sigma.size!r} {unit}".strip()
+        self.with_units[key] = given if isinstance(given, str) else as_written(sigma.size, unit)
         return sigma
 
 

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError
-from synloop.schema.base import validate
+from synloop.schema.base import marked_si, validate
 from synloop.schema.optimize import Optimize
 from synloop.schema.studies import Studies
-from synloop.studies.targets import marked_si, ranges
+from synloop.studies.targets import ranges
 
 if TYPE_CHECKING:
     from synloop.case import Case

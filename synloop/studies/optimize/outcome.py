@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from synloop.errors import SolveError
 from synloop.flowsheets.heat_recycle import RecycleSimulator
-from synloop.io.outcome import Drawing, Outcome, Table
-from synloop.io.units import display
-from synloop.result import Result
+from synloop.io.outcome import Drawing, Table
+from synloop.io.units import display, headed
+from synloop.result import ByName, Result
 from synloop.studies.optimize.response import MARGIN, Tracker, blow_out, margin, with_top_given
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ class Local:
     iterations: int
 
 
-class Optimum(Outcome):
+class Optimum(ByName):
     """`optimum["conversion"]` gives any result or input at the optimum, in SI units."""
 
     def __init__(self, problem: Problem, start: Result | None, best: Local, starts: list[Local | None]) -> None:
@@ -100,7 +100,7 @@ class Optimum(Outcome):
         return f"{self._base.title}, {'highest' if self._maximizes else 'lowest'} {self.objective}"
 
     @property
-    def sources(self) -> list[Path]:
+    def _sources(self) -> list[Path]:
         return self._base._sources
 
     @cached_property
@@ -124,7 +124,7 @@ class Optimum(Outcome):
             )
         return found
 
-    def payload(self) -> dict[str, Any]:
+    def _payload(self) -> dict[str, Any]:
         return {
             "objective": {"name": self.objective, "sense": "maximize" if self._maximizes else "minimize"},
             "inputs": self.inputs,
@@ -139,7 +139,7 @@ class Optimum(Outcome):
             ],
         }
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         from pandas import DataFrame
 
         limited = [limit.name for limit in self._limits if len(limit.terms) == 1]
@@ -165,19 +165,19 @@ class Optimum(Outcome):
             frame = DataFrame({"start": range(1, len(self._starts) + 1)})
             for name, column in summaries.items():
                 numbers, unit = display(str(name), column, self._unit(str(name)))
-                frame[f"{name} [{unit}]" if unit else name] = numbers
+                frame[headed(str(name), unit)] = numbers
             tables.append(Table("Starts", frame, "An empty row is a start that led to no optimum.", file="starts"))
-        return [*tables, *self.result.tables()]
+        return [*tables, *self.result._tables()]
 
     def figures(self) -> dict[str, Figure]:
         return self.result.figures()
 
-    def drawing(self) -> Drawing:
-        return self.result.drawing()
+    def _drawing(self) -> Drawing:
+        return self.result._drawing()
 
-    def extra_files(self) -> dict[str, str]:
+    def _extra_files(self) -> dict[str, str]:
         """The case file leaves out [fit], whose data belong to another design and to another folder."""
-        return {"optimum.toml": self.case._edited({"fit": None}).to_toml()}
+        return self.case._edited({"fit": None})._as_file("optimum.toml")
 
     def _summary(self, local: Local) -> dict[str, float]:
         return {self.objective: local.objective, **{name: local.solution[name] for name in self.inputs}}

@@ -10,10 +10,11 @@ import numpy as np
 
 from synloop.errors import InputError, SolveError
 from synloop.flowsheets.heat_recycle import RecycleSimulator
+from synloop.io.units import as_written, in_words
 from synloop.schema.optimize import Optimize
 from synloop.studies.optimize.response import MARGIN
 from synloop.studies.specify import targets_of
-from synloop.studies.targets import Range, amount, check_name, in_words, matching
+from synloop.studies.targets import Range, amount, check_name, matching
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -63,7 +64,7 @@ class Problem:
         """As a case file holds it."""
 
         def text(name: str, number: float) -> str | float:
-            return f"{number!r} {self.unit(name)}" if self.unit(name) else number
+            return as_written(number, self.unit(name)) if self.unit(name) else number
 
         table = {
             "maximize" if self.sense < 0 else "minimize": self.objective,

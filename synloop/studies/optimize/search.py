@@ -13,12 +13,13 @@ from synloop.errors import InputError, SolveError
 from synloop.flowsheets.heat_recycle import FEED, HOTTEST, STEP, RecycleSimulator
 from synloop.flowsheets.simulator import Simulator
 from synloop.flowsheets.solution import Solution
+from synloop.io.units import in_words
 from synloop.models.tube_bed import COLDEST
 from synloop.studies.optimize.outcome import Local, Optimum
 from synloop.studies.optimize.problem import Kind, Limit, Problem
 from synloop.studies.optimize.program import Answer, Program
 from synloop.studies.optimize.response import MARGIN, Tracker, blow_out, with_top_given
-from synloop.studies.targets import Range, in_words, listed
+from synloop.studies.targets import Range, listed
 
 if TYPE_CHECKING:
     from synloop.case import Case

@@ -8,12 +8,11 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, SolveError, suggestion
-from synloop.io.units import quoted
+from synloop.io.units import quoted, share_unit
 from synloop.schema.base import Measure, positive
 from synloop.studies.steady_states.continuation import Point
 from synloop.studies.steady_states.outcome import FEED, State, SteadyStates
 from synloop.studies.steady_states.plane import SAME_TOP, Plane, with_input
-from synloop.studies.sweep.points import in_unit, share_unit, unit_of
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -99,8 +98,8 @@ def _ends(between: Any, measure: Measure, name: str) -> tuple[tuple[float, float
             f"{name}: {quoted(between)} is not a range. Give its two ends, like ('420 K', '540 K') or, on the command "
             'line, "feed.temperature=420:540 K".'
         )
-    unit = unit_of(next(iter(ends)), measure, name)
-    numbers = [in_unit(end, measure, unit, name) for end in ends]
+    unit = measure.unit_of(next(iter(ends)), name)
+    numbers = [measure.read(end, unit, name) for end in ends]
     for number, end in zip(numbers, ends, strict=True):
         measure.kind.check(number, name, end, unit)
     low, high = sorted(numbers)

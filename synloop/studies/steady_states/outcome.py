@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synloop.io.outcome import Outcome, Table
+from synloop.io.outcome import Table
 from synloop.io.plots import COLORS, axis_label, new_figure
-from synloop.io.units import display
-from synloop.result import Result
+from synloop.io.units import display, headed
+from synloop.result import ByName, OfCase, Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,12 +40,12 @@ class State(Result):
         """As far as steady-state equations can tell: a stable state may still oscillate."""
         return self.kind not in ("unstable", "turning", IGNITION, BLOW_OUT)
 
-    def payload(self) -> dict[str, Any]:
+    def _payload(self) -> dict[str, Any]:
         return {"kind": self.kind, "stable": self.stable, "values": self.values}
 
 
 @dataclass(repr=False, eq=False)
-class SteadyStates(Outcome):
+class SteadyStates(ByName, OfCase):
     """`states` and `turning_points` are lists of results, the coldest first. `outcome[name]` is the case's own."""
 
     _case: Case
@@ -59,18 +59,20 @@ class SteadyStates(Outcome):
     _note: str
     _faults: list[str]
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._own
-
     def __getitem__(self, name: str) -> float:
         return self._own[name]
+
+    @property
+    def values(self) -> dict[str, float]:
+        """Every result and input of the case's own state."""
+        return self._own.values
 
     @property
     def title(self) -> str:
         return self._case.title
 
     @property
-    def sources(self) -> list[Path]:
+    def _sources(self) -> list[Path]:
         return self._case._sources
 
     @property
@@ -105,15 +107,15 @@ class SteadyStates(Outcome):
         figure.legend(handles=list(handles.values()), loc="outside lower center", ncols=5, frameon=False)
         return figure
 
-    def payload(self) -> dict[str, Any]:
+    def _payload(self) -> dict[str, Any]:
         def listed(states: list[State]) -> list[dict[str, Any]]:
-            return [state.payload() | {"warnings": state.warnings} for state in states]
+            return [state._payload() | {"warnings": state.warnings} for state in states]
 
         def brief(state: State) -> dict[str, Any]:
             return {"stable": state.stable, "values": {name: state[name] for name in self._main}}
 
         return {
-            "values": self._own.values,
+            "values": self.values,
             "summary": self.summary,
             "varied": self.varied,
             "between": self.between,
@@ -133,7 +135,7 @@ class SteadyStates(Outcome):
             f"{f'{high:.5g} {unit}'.strip()} the curve has {_counted(len(self.turning_points), 'turning point')}."
         )
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         tables = [Table("Steady states", self._table(self.states), self.summary, file="states")]
         if self.varied is None or not self._branches:
             return tables
@@ -141,15 +143,18 @@ class SteadyStates(Outcome):
             turns, unit = self._table(self.turning_points), self._unit(self.varied)
             shifts = np.array([turn[self.varied] - self._own[self.varied] for turn in self.turning_points])
             shifts, label = display(self.varied, shifts, unit)
-            turns.insert(2, f"from the case [{label}]" if label else "from the case", shifts)
+            turns.insert(2, headed("from the case", label), shifts)
             note = "A margin to blow-out does not rule out oscillation, which steady-state equations cannot show."
             tables.append(Table("Turning points", turns, note, file="turning_points"))
         units = {name: self._unit(name) for name in self.frame.columns[2:]}
-        curve = self.frame.rename(columns=lambda name: f"{name} [{units[name]}]" if units.get(name) else name)
+        curve = self.frame.rename(columns=lambda name: headed(name, units.get(name)))
         return [*tables, Table("Curve", curve, "In SI units.", file="curve", brief=False)]
 
     def figures(self) -> dict[str, Figure]:
-        return {"steady_states": self.plot()} if self._branches else {}
+        return {"steady_states": self.plot()} if self._branches else self._own.figures()
+
+    def _solve_basis(self) -> Result:
+        return self._own
 
     @cached_property
     def _main(self) -> list[str]:

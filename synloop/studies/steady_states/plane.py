@@ -15,7 +15,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from synloop.errors import SolveError
-from synloop.io.units import display
+from synloop.io.units import in_words
 from synloop.studies.steady_states.continuation import Curve, correct, crossing, trace
 from synloop.studies.steady_states.outcome import BLOW_OUT, IGNITION
 
@@ -135,5 +135,4 @@ class Plane:
         return min((math.log(value / self.low) if self._log else value - self.low) / self._width, 1.0)
 
     def _words(self, value: float) -> str:
-        unit = self.simulator.system.sheet.unit(self.name)
-        return "{} = {:.5g} {}".format(self.name, *display(self.name, value, unit)).strip()
+        return f"{self.name} = {in_words(self.name, value, self.simulator.system.sheet.unit(self.name), 5)}"

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from synloop.errors import SolveError, suggestion
-from synloop.io.outcome import Outcome, Table
+from synloop.io.outcome import Table
 from synloop.io.plots import axis_label
-from synloop.io.units import display, quoted
-from synloop.result import UnknownName
+from synloop.io.units import display, headed, quoted
+from synloop.result import OfCase, UnknownName
 from synloop.studies.sweep.points import Plan
 from synloop.studies.sweep.run import Failed, Layout, Solved
 from synloop.studies.sweep.uncertainty import Uncertainty
@@ -31,14 +31,14 @@ STD_ERROR = ".std_error"
 _MOST_SUMMARISED = 8
 
 
-class Sweep(Outcome):
+class Sweep(OfCase):
     """`frame` has a row for each point, in the order given, and `sweep["conversion"]` is one of its columns."""
 
     def __init__(self, case: Case, plan: Plan, show: list[str], uncertainty: Uncertainty | None) -> None:
         self.title, self._plan, self._show, self._uncertainty = case.title, plan, show, uncertainty
-        self.sources = [*case._sources, *plan.sources, *(uncertainty.sources if uncertainty else ())]
+        self._sources = [*case._sources, *plan.sources, *(uncertainty.sources if uncertainty else ())]
         self._free = list(case._spec.specify.free) if case._spec.specify else []
-        self._settings = case._spec.settings
+        self._case, self._settings = case, case._spec.settings
         self._layouts: list[Layout] = []
         self._places: list[np.ndarray] = []
         self._units: dict[str, str] = {}
@@ -117,11 +117,11 @@ class Sweep(Outcome):
         shown = {name: self._units[name] for name in names or self._shown}
         return figure(self._plan, self.frame, shown, kind, STD_ERROR)
 
-    def payload(self) -> dict[str, Any]:
+    def _payload(self) -> dict[str, Any]:
         held = {name: float(self._solved_values(name)[0]) for name in self._held}
         return {"values": held, "varied": list(self._varied), "points": self.points}
 
-    def tables(self) -> list[Table]:
+    def _tables(self) -> list[Table]:
         from pandas import DataFrame
 
         frame, units = self.frame, self._units | {column.name: column.unit or "" for column in self._plan.columns}
@@ -131,23 +131,17 @@ class Sweep(Outcome):
             brief[axis_label(name, units[name]) if numeric else name] = (
                 display(name, frame[name], units[name])[0] if numeric else frame[name]
             )
-            if name + STD_ERROR in frame and name not in self._varied:
-                brief[axis_label(name + STD_ERROR, units[name])] = display(name, frame[name + STD_ERROR], units[name])[
-                    0
-                ]
+            if (error := name + STD_ERROR) in frame and name not in self._varied:
+                brief[axis_label(error, units[name])] = display(name, frame[error], units[name])[0]
         if not self._solved.all():
             brief["status"] = frame["status"]
         note = ""
         if self._uncertainty is not None:
             note = f"At the fitted {', '.join(self._uncertainty.values)}; standard errors are from that fit alone."
-
-        def header(name: str) -> str:
-            unit = units.get(name.removesuffix(STD_ERROR))
-            return f"{name} [{unit}]" if unit else name
-
+        whole = frame.rename(columns=lambda name: headed(name, units.get(name.removesuffix(STD_ERROR))))
         return [
             Table("Points", DataFrame(brief), note),
-            Table("All values", frame.rename(columns=header), "In SI units.", file="sweep", brief=False),
+            Table("All values", whole, "In SI units.", file="sweep", brief=False),
         ]
 
     def figures(self) -> dict[str, Figure]:

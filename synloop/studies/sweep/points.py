@@ -15,9 +15,17 @@ import numpy as np
 
 from synloop.errors import InputError, suggestion
 from synloop.io.casefile import parse_setting
-from synloop.io.units import display, matching_unit, quoted, to_si
+from synloop.io.files import file_of
+from synloop.io.units import (
+    LEADING_NUMBER,
+    as_written,
+    in_words,
+    is_plain,
+    quoted,
+    share_unit,
+    to_si,
+)
 from synloop.schema.base import Measure, Quantity, Si
-from synloop.schema.changes import is_plain
 from synloop.schema.studies import Studies
 
 if TYPE_CHECKING:
@@ -27,7 +35,6 @@ MAX_POINTS = 250_000
 MAX_SETTINGS = 200
 """Values of one setting that is no variable of the model, so that each of them needs a model of its own."""
 
-_LEADING_NUMBER = re.compile(r"\s*[-+−]?(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _EXAMPLE = '"feed.pressure=150:300:16 bar" or "properties.eos=PR,SRK"'
 
 
@@ -56,7 +63,7 @@ class Column:
     """Whether a plain number would be taken for another unit, as a flow in mol/s would be for one in kg/s."""
 
     def given(self, level: int) -> Any:
-        return f"{self.levels[level]!r} {self.unit}" if self.spelled else self.levels[level]
+        return as_written(self.levels[level], self.unit or "") if self.spelled else self.levels[level]
 
     def label(self, level: int) -> str:
         """Like "feed.pressure = 200 bar"."""
@@ -64,7 +71,7 @@ class Column:
             return f"{self.name} as in the case"
         if self.unit is None:
             return f"{self.name} = {getattr(self.levels[level], 'name', self.levels[level])}"
-        return "{} = {:.6g} {}".format(self.name, *display(self.name, self.levels[level], self.unit)).strip()
+        return f"{self.name} = {in_words(self.name, self.levels[level], self.unit)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,25 +134,6 @@ def axes_of(options: Sequence[str]) -> dict[str, str]:
     return axes
 
 
-def share_unit(parts: Sequence[str], unit: str = "") -> list[str]:
-    """Give the bare numbers this unit, or else that of the last part: "600", "700 K" are both in K."""
-    if not unit and (number := _LEADING_NUMBER.match(parts[-1])):
-        unit = parts[-1][number.end() :].strip()
-    return [f"{part.strip()} {unit}".strip() if _LEADING_NUMBER.fullmatch(part.strip()) else part for part in parts]
-
-
-def in_unit(value: Any, measure: Measure, unit: str, name: str) -> float:
-    """A plain number is SI; text needs its unit, as on the command line."""
-    return to_si(value, unit, name, plain_is_si=not isinstance(value, str), difference=measure.kind.difference)
-
-
-def unit_of(value: Any, measure: Measure, name: str) -> str:
-    """The SI unit of a value: that of the case, unless the input may have several and the value says otherwise."""
-    if is_plain(value) or not measure.kind.other_units:
-        return measure.unit
-    return matching_unit(value, (measure.kind.unit, *measure.kind.other_units), name)
-
-
 def _grid(case: Case, grid: Mapping[str, Any]) -> Plan:
     axes = {name: _axis(name, values) for name, values in grid.items()}
     count = math.prod(len(values) for values in axes.values())
@@ -176,7 +164,7 @@ def _span(name: str, text: str) -> Span:
             f"{name[:80]}: {quoted(text)} is not FROM:TO:COUNT with a whole count from 1 to {MAX_POINTS:,}. "
             f"Write it like {_EXAMPLE}."
         )
-    if count[2] and not all(_LEADING_NUMBER.fullmatch(end) for end in ends):
+    if count[2] and not all(LEADING_NUMBER.fullmatch(end) for end in ends):
         raise InputError(f"{name[:80]}: {quoted(text)} has a unit too many. Put one on both ends, or one at the end.")
     first, final = share_unit(ends, count[2])
     return Span(first, final, int(count[1]))
@@ -233,7 +221,7 @@ def _table(case: Case, source: Any) -> Plan:
     cells: dict[str, list[Any]] = {}
     for name, numbers in table.frame.items():
         spelled = table.units[name] != units[name][0]
-        cells[name] = [f"{x!r} {table.units[name]}" if spelled and x == x else x for x in numbers.tolist()]
+        cells[name] = [as_written(x, table.units[name]) if spelled and x == x else x for x in numbers.tolist()]
     notes = table.notes
     for header, texts in table.text.items():  # settings, and inputs that the case does not give yet
         name, _, unit = (part.strip() for part in header.removesuffix("]").partition("["))
@@ -241,8 +229,7 @@ def _table(case: Case, source: Any) -> Plan:
         if name in spec.settings or ("." in name and _accepts(case, name, next(filter(None, column), None))):
             cells[name] = column
             notes = [note for note in notes if f"column {quoted(header)} is not used" not in note]
-    path = os.path.expanduser(source) if is_file else ""
-    return _list(case, cells, notes, [Path(path), Path(path.rpartition("#")[0] or path)] if is_file else [])
+    return _list(case, cells, notes, [file_of(source)] if is_file else [])
 
 
 def _accepts(case: Case, name: str, cell: str | None) -> bool:
@@ -274,8 +261,8 @@ def _column(case: Case, name: str, values: Span | list[Any], listed: list[Any], 
     if structural and len(values) > MAX_SETTINGS and numeric:
         raise InputError(f"{name}: each value needs a model of its own, so give at most {MAX_SETTINGS}.")
     if numeric and isinstance(measure, Measure):
-        unit = unit_of(listed[0], measure, name)
-        levels = [in_unit(value, measure, unit if not is_plain(value) else measure.unit, name) for value in listed]
+        unit = measure.unit_of(listed[0], name)
+        levels = [measure.read(value, unit if not is_plain(value) else measure.unit, name) for value in listed]
         if unit != measure.unit and any(map(is_plain, listed)):
             raise InputError(f"{name}: a plain number is in {measure.unit} here. Give every value in one kind of unit.")
         if isinstance(values, Span):
@@ -283,7 +270,7 @@ def _column(case: Case, name: str, values: Span | list[Any], listed: list[Any], 
         plain_is_right = name in case._spec.inputs and case._spec.inputs[name].unit == unit
         return Column(name, levels, unit, structural, bool(measure.kind.other_units) and not plain_is_right)
     if isinstance(values, Span):
-        unit = _LEADING_NUMBER.sub("", values.last, 1).strip()
+        unit = LEADING_NUMBER.sub("", values.last, 1).strip()
         first, last = (to_si(end.removesuffix(unit), "", name) for end in listed)
         listed = [f"{x:.12g} {unit}".strip() for x in np.linspace(first, last, values.count)]
     levels = [_setting(value) for value in listed]
@@ -322,7 +309,7 @@ def _trial(case: Case, name: str, values: list[Any], firsts: Mapping[str, Any]) 
 
 def _is_quantity(value: Any) -> bool:
     if isinstance(value, str):
-        return _LEADING_NUMBER.match(value) is not None
+        return LEADING_NUMBER.match(value) is not None
     return is_plain(value) or hasattr(value, "dimensionality")
 
 
