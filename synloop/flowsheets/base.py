@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from idaes.core import FlowsheetBlock
-from pyomo.environ import ConcreteModel, ConstraintList, TransformationFactory, Var, units, value
+from pyomo.environ import ConcreteModel, ConstraintList, TransformationFactory, Var, value
 from pyomo.network import Arc
 
 from synloop.algebra import Scalar
 from synloop.flowsheets import checks, views
 from synloop.io.outcome import Edge, Node, Table
-from synloop.properties.gas import GasParameterBlock
+from synloop.properties.gas import FLOW, GasParameterBlock
 from synloop.schema.common import COMPOSITION
 
 if TYPE_CHECKING:
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from synloop.flowsheets.solution import Solution
-
-FLOW = units.mol / units.s
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 from pyomo.environ import Constraint, Var, units
 
 from synloop.algebra import Scalar, sqrt
-from synloop.flowsheets.base import FLOW, Flowsheet, Peak, Profile, Reading, Stage, Tear, plain
+from synloop.flowsheets.base import Flowsheet, Peak, Profile, Reading, Stage, Tear, plain
 from synloop.flowsheets.packing import name_diagnostics
 from synloop.models.bed import Point
 from synloop.models.catalyst import CatalystParameterBlock
 from synloop.models.hydraulics import AxialFlow, RadialFlow, circle_area
+from synloop.properties.gas import FLOW
 
 
 class Converter:

@@ -12,13 +12,14 @@ from synloop.algebra import Scalar, exp
 from synloop.constants import BAR
 from synloop.errors import SolveError
 from synloop.flowsheets import views
-from synloop.flowsheets.base import FLOW, Flowsheet, Reading, plain
+from synloop.flowsheets.base import Flowsheet, Reading, plain
 from synloop.io.outcome import Table
 from synloop.io.plots import COLORS, new_figure
 from synloop.io.units import converter
 from synloop.models.ammonia import FUGACITIES
 from synloop.models.equilibrium import EquilibriumReactor
 from synloop.models.reactions import ReactionSet
+from synloop.properties.gas import FLOW
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

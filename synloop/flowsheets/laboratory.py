@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 
 from synloop.constants import ATM, R
-from synloop.flowsheets.base import FLOW, Flowsheet, Reading, plain
+from synloop.flowsheets.base import Flowsheet, Reading, plain
 from synloop.flowsheets.converter import Converter
 from synloop.models.bed import FixedBed
 from synloop.models.hydraulics import circle_area
+from synloop.properties.gas import FLOW
 
 NORMAL_DENSITY = ATM / (R * 273.15)
 """mol/m3: 22.414 L/mol."""

@@ -15,7 +15,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from idaes.core import UnitModelBlockData, declare_process_block_class
+from idaes.core import declare_process_block_class
 from pyomo.common.config import ConfigValue
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.environ import Constraint, Param, TransformationFactory, Var, units, value
@@ -25,11 +25,12 @@ from synloop.errors import SolveError
 from synloop.models import collocation, effectiveness, pellet
 from synloop.models.hydraulics import ergun
 from synloop.models.marching import BedInitializer, Marcher
+from synloop.models.unit import GasUnitData
 from synloop.properties.fluid import State
+from synloop.properties.gas import FLOW
 
 FixedBed: Any
 
-FLOW = units.mol / units.s
 TEMPERATURE_BOUNDS = (50.0, 3000.0)
 GRADING = 1.4
 """The edges of the standard mesh of n elements lie at the volume fractions (i/n)^GRADING."""
@@ -63,7 +64,7 @@ class Differential:
 
 
 @declare_process_block_class("FixedBed")
-class FixedBedData(UnitModelBlockData):
+class FixedBedData(GasUnitData):
     """An adiabatic or isothermal bed with the ports `inlet` and `outlet`. Fix its `volume`.
 
     `activity` multiplies the catalyst's own, and `particle_diameter` serves the pellet model and the pressure drop.
@@ -71,8 +72,7 @@ class FixedBedData(UnitModelBlockData):
 
     default_initializer = BedInitializer
 
-    CONFIG = UnitModelBlockData.CONFIG()
-    CONFIG.declare("property_package", ConfigValue(description="A GasParameterBlock"))
+    CONFIG = GasUnitData.CONFIG()
     CONFIG.declare("reaction_package", ConfigValue(description="A CatalystParameterBlock"))
     CONFIG.declare("elements", ConfigValue(default=16, domain=int))
     CONFIG.declare("points", ConfigValue(default=4, domain=int, description="Radau points in each element"))
@@ -105,12 +105,8 @@ class FixedBedData(UnitModelBlockData):
         self.marcher = Marcher(self)
 
     @property
-    def inlet_state(self) -> Any:
-        return self.properties_in[self.flowsheet().time.first()]
-
-    @property
     def outlet_state(self) -> Any:
-        return self.properties_out[self.flowsheet().time.first()]
+        return self._state(self.properties_out)
 
     def standard_mesh(self) -> np.ndarray:
         """Fine at the inlet, and also at the outlet of a bed that narrows, where most of the pressure is lost."""
@@ -179,12 +175,6 @@ class FixedBedData(UnitModelBlockData):
     @property
     def _has_pellets(self) -> bool:
         return bool(self.config.reaction_package.config.effectiveness == "pellet")
-
-    def _add_stream(self, block_name: str, port_name: str, *, defined: bool) -> None:
-        time = self.flowsheet().time
-        block = self.config.property_package.build_state_block(time, defined_state=defined)
-        self.add_component(block_name, block)
-        self.add_port(port_name, block)
 
     def _declare_variables(self) -> None:
         reactions = self.config.reaction_package.rate_reaction_idx

@@ -17,6 +17,7 @@ from synloop.errors import InputError, suggestion
 from synloop.models.ammonia import FUGACITIES, RATE_LAWS
 from synloop.models.kinetics import Chemistry, Gas
 from synloop.models.pellet import DYSON_SIMON_PELLET
+from synloop.properties.gas import BASE_UNITS
 
 CatalystParameterBlock: Any
 CatalystReactionBlock: Any
@@ -66,9 +67,7 @@ class CatalystParameterData(ReactionParameterBlock):
 
     @classmethod
     def define_metadata(cls, obj: Any) -> None:
-        obj.add_default_units(
-            {"time": units.s, "length": units.m, "mass": units.kg, "amount": units.mol, "temperature": units.K}
-        )
+        obj.add_default_units(BASE_UNITS)
         obj.add_properties({"reaction_rate": {"method": "_build_reaction_rate"}})
 
 

@@ -10,8 +10,7 @@ The logarithms keep every flow positive, and a trace accurate, however large or 
 
 from typing import Any
 
-from idaes.core import UnitModelBlockData, declare_process_block_class
-from idaes.core.initialization import InitializerBase
+from idaes.core import declare_process_block_class
 from pyomo.common.config import ConfigValue
 from pyomo.environ import Constraint, Var, units, value
 
@@ -20,42 +19,29 @@ from synloop.constants import T_STANDARD, R
 from synloop.errors import InputError, SolveError
 from synloop.models.gibbs import SLACK
 from synloop.models.reactions import ReactionSet
+from synloop.models.unit import GasUnitData
+from synloop.properties.gas import FLOW
 
 EquilibriumReactor: Any
 
-FLOW = units.mol / units.s
-
-
-class EquilibriumInitializer(InitializerBase):
-    """Computes the equilibrium, which needs no solver."""
-
-    def initialization_routine(self, model: Any) -> None:
-        model.initialize_build()
-
 
 @declare_process_block_class("EquilibriumReactor")
-class EquilibriumReactorData(UnitModelBlockData):
+class EquilibriumReactorData(GasUnitData):
     """A reactor with the ports `inlet` and `outlet`. It is adiabatic; with `isothermal`, fix the outlet temperature.
 
     `approach_temperature[r]` and `pressure_drop` are fixed at zero, as is `heat_duty` (heat added) if it is adiabatic.
     """
 
-    default_initializer = EquilibriumInitializer
-
-    CONFIG = UnitModelBlockData.CONFIG()
-    CONFIG.declare("property_package", ConfigValue(description="A GasParameterBlock"))
+    CONFIG = GasUnitData.CONFIG()
     CONFIG.declare("reactions", ConfigValue(description="A list of Reactions, equations or stoichiometries"))
     CONFIG.declare("isothermal", ConfigValue(default=False, domain=bool, description="Whether the duty is a result"))
     CONFIG.declare("fugacity", ConfigValue(description="phi(name, T, P), in place of the equation of state's"))
 
     def build(self) -> None:
         super().build()
-        package = self.config.property_package
-        self.chemistry = ReactionSet(package.fluid, self.config.reactions, self.config.fugacity)
-        for block_name, port_name in (("properties_in", "inlet"), ("properties_out", "outlet")):
-            block = package.build_state_block(self.flowsheet().time, defined_state=port_name == "inlet")
-            self.add_component(block_name, block)
-            self.add_port(port_name, block)
+        self.chemistry = ReactionSet(self.config.property_package.fluid, self.config.reactions, self.config.fugacity)
+        self._add_stream("properties_in", "inlet", defined=True)
+        self._add_stream("properties_out", "outlet", defined=False)
 
         reactions = range(len(self.chemistry.reactions))
         self.extent = Var(reactions, initialize=0.0, units=FLOW)
@@ -71,12 +57,8 @@ class EquilibriumReactorData(UnitModelBlockData):
         self._write_equilibrium()
 
     @property
-    def inlet_state(self) -> Any:
-        return self.properties_in[self.flowsheet().time.first()]
-
-    @property
     def outlet_state(self) -> Any:
-        return self.properties_out[self.flowsheet().time.first()]
+        return self._state(self.properties_out)
 
     def initialize_build(self, *_: Any, **__: Any) -> None:
         """Solve from the inlet's present state: at the heat duty if that is fixed, else at the outlet's temperature."""

@@ -15,7 +15,8 @@ from pyomo.environ import Constraint, Var, units
 
 from synloop.algebra import Scalar
 from synloop.errors import SolveError
-from synloop.models.bed import FLOW, TEMPERATURE_BOUNDS, FixedBedData
+from synloop.models.bed import TEMPERATURE_BOUNDS, FixedBedData
+from synloop.properties.gas import FLOW
 
 TubeCooledBed: Any
 
@@ -43,16 +44,16 @@ class TubeCooledBedData(FixedBedData):
     @property
     def tube_top(self) -> Any:
         block = self.tube_properties_out if self.config.countercurrent else self.tube_properties_in
-        return block[self.flowsheet().time.first()]
+        return self._state(block)
 
     @property
     def tube_bottom(self) -> Any:
         block = self.tube_properties_in if self.config.countercurrent else self.tube_properties_out
-        return block[self.flowsheet().time.first()]
+        return self._state(block)
 
     def set_entrance(self) -> None:
         super().set_entrance()
-        feed, top = self.tube_properties_in[self.flowsheet().time.first()], self.tube_top
+        feed, top = self._state(self.tube_properties_in), self.tube_top
         top.assign(feed.flow_mol_comp.extract_values(), top.temperature.value, feed.pressure.value)
         self.heat_removed[0].value = 0.0
         self.tube_temperature[0].value = top.temperature.value
@@ -102,12 +103,9 @@ class TubeCooledBedData(FixedBedData):
                 temperature / units.K, top.state.pressure, top.state.mole_fractions, self.tube_compress_fact[z]
             )
             self.tube_equation_of_state[z] = gas.cubic == 0
-            self.tube_energy_balance[z] = flow * (gas.enthalpy - top.state.enthalpy) == direction * self._heat_removed(
-                z
-            )
-            self.heat_transfer[z] = self.heat_removed_slope[z] == step * conductance * (
-                self.temperature[z] - temperature
-            )
+            gain, difference = flow * (gas.enthalpy - top.state.enthalpy), self.temperature[z] - temperature
+            self.tube_energy_balance[z] = gain == direction * self._heat_removed(z)
+            self.heat_transfer[z] = self.heat_removed_slope[z] == step * conductance * difference
         self.no_heat_yet = Constraint(expr=self.heat_removed[0] == 0)
         self._integrate(self.heat_removed.values(), self.heat_removed_slope.values(), 1 / (30 * flow))
 

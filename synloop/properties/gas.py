@@ -30,7 +30,8 @@ from synloop.properties.fluid import Fluid, State
 GasParameterBlock: Any
 GasStateBlock: Any
 
-_FLOW = units.mol / units.s
+FLOW = units.mol / units.s
+BASE_UNITS = {"time": units.s, "length": units.m, "mass": units.kg, "amount": units.mol, "temperature": units.K}
 _MOLAR_ENERGY = units.J / units.mol
 _MOLAR_ENTROPY = _MOLAR_ENERGY / units.K
 _NO_FLOW = 1e-30
@@ -141,9 +142,7 @@ class GasParameterData(PhysicalParameterBlock):
 
     @classmethod
     def define_metadata(cls, obj: Any) -> None:
-        obj.add_default_units(
-            {"time": units.s, "length": units.m, "mass": units.kg, "amount": units.mol, "temperature": units.K}
-        )
+        obj.add_default_units(BASE_UNITS)
         built = ("flow_mol_comp", "temperature", "pressure", "compress_fact")
         obj.add_properties({name: {"method": None} for name in built})
         obj.add_properties({name: {"method": f"_build_{name}"} for name in _PROPERTIES})
@@ -191,7 +190,7 @@ class GasStateData(StateBlockData):
 
     def build(self) -> None:
         super().build()
-        self.flow_mol_comp = Var(self.params.component_list, initialize=1.0, units=_FLOW, doc="Component flows")
+        self.flow_mol_comp = Var(self.params.component_list, initialize=1.0, units=FLOW, doc="Component flows")
         self.temperature = Var(initialize=500.0, bounds=(1.0, None), units=units.K, doc="Temperature")
         self.pressure = Var(initialize=1e5, bounds=(1e-3, None), units=units.Pa, doc="Pressure")
         self.compress_fact = Var(initialize=1.0, bounds=(0.0, None), doc="Root of the cubic")
@@ -201,7 +200,7 @@ class GasStateData(StateBlockData):
     def state(self) -> State:
         """The symbolic state, in SI numbers without units."""
         flows, fluid = self.flow_mol_comp, self.params.fluid
-        total = sum(flows.values()) + _NO_FLOW * _FLOW
+        total = sum(flows.values()) + _NO_FLOW * FLOW
         y = {name: flows[name] / total for name in fluid.names}
         return fluid.state(self.temperature / units.K, self.pressure / units.Pa, y, self.compress_fact)
 

@@ -235,3 +235,8 @@ class CubicState(State):
         thermal = stiffness * (self._volume - mixture.b) - mixture.attraction(1) / q
         thermal = thermal + self._covolume_slope * (stiffness + pull * q_by_b)
         return thermal**2 / (self.temperature * (stiffness - pull * q_by_v))
+
+
+def packing_of(state: State) -> Scalar:
+    """b/v. It orders phases where Z cannot: compressed hydrogen has less volume per mole than the oil under it."""
+    return state.covolume / state.compressibility

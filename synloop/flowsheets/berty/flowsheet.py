@@ -11,13 +11,14 @@ from pyomo.environ import Block, Constraint, Var
 
 from synloop.algebra import Scalar
 from synloop.errors import InputError
-from synloop.flowsheets.base import FLOW, Flowsheet, Reading, plain
+from synloop.flowsheets.base import Flowsheet, Reading, plain
 from synloop.flowsheets.berty import checks, views
 from synloop.models.berty import laws
 from synloop.models.berty.path import DewPoint, Level, fill, first_dew_point
 from synloop.models.berty.periods import Accumulation, Conditions, Moment, Saturation, Split, Washout
 from synloop.properties.flash.isothermal import Equilibrium, isothermal_flash
 from synloop.properties.fluid import State
+from synloop.properties.gas import FLOW
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,13 +8,14 @@ from pyomo.environ import ConstraintList, value
 
 from synloop.algebra import exp
 from synloop.flowsheets import checks
-from synloop.flowsheets.base import FLOW, Flowsheet, Reading, plain
+from synloop.flowsheets.base import Flowsheet, Reading, plain
 from synloop.flowsheets.flash import views
 from synloop.flowsheets.flash.results import Flashed, named_results
 from synloop.models.separator import PhaseSeparator
 from synloop.properties.flash.isothermal import Equilibrium, isothermal_flash
 from synloop.properties.flash.search import adiabatic_flash, vapor_fraction_flash
 from synloop.properties.fluid import State
+from synloop.properties.gas import FLOW
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 from synloop.algebra import Scalar
 from synloop.flowsheets import views
-from synloop.flowsheets.base import FLOW, Reading, plain
+from synloop.flowsheets.base import Reading, plain
 from synloop.flowsheets.loop.search import shortfall
 from synloop.io.outcome import Table
+from synloop.properties.gas import FLOW
 from synloop.schema.loop import INERTS, PREHEAT, PURGE
 
 if TYPE_CHECKING:

@@ -10,6 +10,7 @@ from synloop.errors import SolveError
 from synloop.properties.flash.isothermal import Equilibrium
 from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, newton
 from synloop.properties.fluid import Fluid, State
+from synloop.properties.state import packing_of
 
 _SCAN = (*(step / 12 for step in range(1, 12)), 0.98, 1 - 1e-9)
 """The shares at which a blend is tested. The last keeps a trace of every component of both ends."""
@@ -27,8 +28,7 @@ class DewPoint:
     @property
     def is_condensation(self) -> bool:
         """False beyond a critical point, where the new phase is the lighter one."""
-        vapor, liquid = (state.covolume / state.compressibility for state in (self.vapor, self.liquid))
-        return bool(liquid > vapor)
+        return bool(packing_of(self.liquid) > packing_of(self.vapor))
 
 
 def first_dew_point(

@@ -13,6 +13,7 @@ from synloop.constants import R
 from synloop.errors import InputError, suggestion
 from synloop.properties.cubic import FAMILIES
 from synloop.properties.fluid import Fluid, State
+from synloop.properties.state import packing_of
 
 Vector = NDArray[np.float64]
 
@@ -47,8 +48,7 @@ class Phase:
 
     @property
     def packing(self) -> float:
-        """b/v. It orders phases where Z cannot: compressed hydrogen has less volume per mole than the oil under it."""
-        return self.state.covolume / self.state.compressibility
+        return packing_of(self.state)
 
     def resembles(self, other: "Phase", tolerance: float = 1e-4) -> bool:
         """Whether the two are one phase."""
