@@ -6,6 +6,7 @@ R = 8.31446261815324
 ATM = 101325.0
 BAR = 1e5
 CALORIE = 4.184
+ZERO_CELSIUS = 273.15
 
 T_STANDARD = 298.15
 """Temperature of the formation data, K."""
@@ -13,5 +14,5 @@ T_STANDARD = 298.15
 P_STANDARD = BAR
 """Pressure of the formation data, Pa."""
 
-NORMAL_MOLAR_VOLUME = R * 273.15 / ATM
+NORMAL_MOLAR_VOLUME = R * ZERO_CELSIUS / ATM
 """Volume of a mole of ideal gas at 0 °C and 1 atm, m3: the definition of a normal cubic metre."""

@@ -2,15 +2,12 @@
 
 from collections.abc import Mapping
 
-from synloop.constants import ATM, R
+from synloop.constants import NORMAL_MOLAR_VOLUME
 from synloop.flowsheets.base import Flowsheet, Reading, plain
 from synloop.flowsheets.converter import Converter
 from synloop.models.bed import FixedBed
 from synloop.models.hydraulics import circle_area
 from synloop.properties.gas import FLOW
-
-NORMAL_DENSITY = ATM / (R * 273.15)
-"""mol/m3: 22.414 L/mol."""
 
 GRADING = 6.0
 """A laboratory feed has no product, without which most rate laws are infinite, so the mesh crowds at the inlet."""
@@ -33,7 +30,7 @@ class Laboratory(Flowsheet):
         self.converter = converter = IsothermalBed(self, self.spec, self.draw("", "feed", "feed"))
         self.draw(converter.exit, "product", "product")
         feed, outlet, volume = converter.inlet, converter.outlet, plain(converter.bed.volume)
-        self.supply_feed(feed, NORMAL_DENSITY * self.given("bed.space_velocity") * volume)
+        self.supply_feed(feed, self.given("bed.space_velocity") * volume / NORMAL_MOLAR_VOLUME)
         self.streams = {"feed": feed, "outlet": outlet}
         self.name_stream("outlet", outlet)
         self.name_stream("feed", feed)
@@ -51,4 +48,4 @@ class Laboratory(Flowsheet):
 
     def flow_scale(self, inputs: Mapping[str, float]) -> float:
         volume = inputs.get("bed.volume") or circle_area(inputs["bed.diameter"]) * inputs["bed.length"]
-        return NORMAL_DENSITY * inputs["bed.space_velocity"] * volume
+        return inputs["bed.space_velocity"] * volume / NORMAL_MOLAR_VOLUME

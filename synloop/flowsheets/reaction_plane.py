@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from synloop.constants import BAR
 from synloop.errors import InputError, SolveError
 from synloop.io.plots import COLORS, new_figure
 from synloop.models import collocation
@@ -106,7 +107,7 @@ def figure(solution: Solution) -> Figure:
 
     top = X.max()
     for curve, label, style, color in (
-        (plane.equilibrium, f"equilibrium at {plane.pressure / 1e5:.4g} bar", "-", COLORS[1]),
+        (plane.equilibrium, f"equilibrium at {plane.pressure / BAR:.4g} bar", "-", COLORS[1]),
         (plane.fastest, "maximum intrinsic rate", "--", COLORS[2]),
     ):
         conversions = np.array([curve(temperature) for temperature in temperatures])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from synloop.constants import BAR
 from synloop.flowsheets import reaction_plane
 from synloop.io.outcome import Table
 from synloop.io.plots import COLORS, axis_label, new_figure
@@ -58,7 +59,7 @@ def stream_table(solution: Solution, *, brief: bool = False) -> Table:
             {
                 "stream": label,
                 "temperature [K]": stream.temperature,
-                "pressure [bar]": stream.pressure / 1e5,
+                "pressure [bar]": stream.pressure / BAR,
                 "flow [mol/s]": total,
                 "flow [kg/s]": sum(flow * components[name].molar_mass for name, flow in stream.flows.items()),
                 **{f"{name} [mol %]": 100 * flow / total if total else np.nan for name, flow in stream.flows.items()},
@@ -99,7 +100,7 @@ def profile_units(sheet: Flowsheet) -> dict[str, str]:
 def figures(sheet: Flowsheet, solution: Solution, measured: Measured) -> dict[str, Figure]:
     if not sheet.stages:
         return {}
-    found = {"profiles": _profile_figure(sheet, solution, measured)}
+    found = {"profiles": profile_figure(sheet, solution, measured)}
     if len(sheet.spec.chemistry.reactions) == 1:
         found["reaction-plane"] = reaction_plane.figure(solution)
     return found
@@ -127,7 +128,7 @@ def _bed_table(sheet: Flowsheet, solution: Solution) -> Table:
     return Table("Beds", DataFrame(columns), note, file="beds")
 
 
-def _profile_figure(sheet: Flowsheet, solution: Solution, measured: Measured) -> Figure:
+def profile_figure(sheet: Flowsheet, solution: Solution, measured: Measured) -> Figure:
     frame, units, first = solution.profiles, profile_units(sheet), next(iter(sheet.stages))
     shown = ["temperature", "conversion", f"y.{sheet.spec.chemistry.product}"]
     shown.append("pressure" if _loses_pressure(sheet) else "effectiveness")

@@ -11,7 +11,7 @@ import unicodedata
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
-from synloop.constants import ATM, BAR, CALORIE, NORMAL_MOLAR_VOLUME
+from synloop.constants import ATM, BAR, CALORIE, NORMAL_MOLAR_VOLUME, ZERO_CELSIUS
 
 MAX_LENGTH = 80
 MAX_POWER = 6
@@ -59,7 +59,9 @@ WORDS = {
 }
 WORDS["normalcubicmetre"] = Unit(1 / NORMAL_MOLAR_VOLUME, (0, 0, 0, 0, 1))
 _ANY_CASE = {word.lower(): unit for word, unit in WORDS.items() if word not in ("mPa", "mW")}
-_ZEROS = dict.fromkeys(("degc", "c", "celsius"), 273.15) | dict.fromkeys(("degf", "f", "fahrenheit"), 459.67 * 5 / 9)
+_ZEROS = dict.fromkeys(("degc", "c", "celsius"), ZERO_CELSIUS) | dict.fromkeys(
+    ("degf", "f", "fahrenheit"), 459.67 * 5 / 9
+)
 
 _REWRITES = [
     (re.compile(pattern, re.IGNORECASE), replacement)

@@ -19,6 +19,11 @@ def radau_nodes(points: int) -> np.ndarray:
     return np.concatenate([[0.0], (roots[:-1] + 1) / 2, [1.0]])
 
 
+def even_nodes(elements: int, points: int) -> np.ndarray:
+    """The nodes of a mesh whose elements each have a width of 1."""
+    return np.append(0.0, np.add.outer(np.arange(elements), radau_nodes(points)[1:]))
+
+
 @cache
 def to_coefficients(points: int) -> np.ndarray:
     """The matrix that turns an element's node values into the coefficients of 1, t, t^2 ..."""

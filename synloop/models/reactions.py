@@ -5,7 +5,6 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from numbers import Real
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from synloop.errors import InputError, SolveError, suggestion
 from synloop.models import ammonia
 from synloop.models.gibbs import find_root, ideal_equilibrium
 from synloop.models.kinetics import Correlation
-from synloop.properties.components import horner
+from synloop.properties.components import horner, is_finite, total_amount
 from synloop.properties.databank import identify
 from synloop.properties.fluid import Fluid, State
 
@@ -25,10 +24,6 @@ _GILLESPIE_BEATTIE_RANGE = (598.0, 1225.0)
 _MAX_COEFFICIENTS = 10
 _MAX_EQUATION_LENGTH = 2000
 _TERM = re.compile(r"(?:(\d+/[1-9]\d*|\d*\.\d+|\d+)(?:\s+|(?=[A-Z(])))?(.+)")
-
-
-def _is_finite(value: object) -> bool:
-    return isinstance(value, Real) and math.isfinite(value)
 
 
 def _parse(equation: str) -> dict[str, float]:
@@ -60,19 +55,19 @@ class Reaction:
 
     def __post_init__(self) -> None:
         nu = list(self.stoichiometry.values())
-        if not all(map(_is_finite, nu)) or min(nu, default=0) >= 0 or max(nu) <= 0:
+        if not all(map(is_finite, nu)) or min(nu, default=0) >= 0 or max(nu) <= 0:
             raise InputError(f"The reaction {self} needs a reactant (negative) and a product (positive).")
         if isinstance(self.ln_k, str):
             if self.ln_k != GILLESPIE_BEATTIE:
                 raise InputError(f"ln_k of {self} is {self.ln_k!r}. {suggestion(self.ln_k, [GILLESPIE_BEATTIE])}")
         elif self.ln_k is not None and not (
-            np.ndim(self.ln_k) == 1 and 0 < len(self.ln_k) <= _MAX_COEFFICIENTS and all(map(_is_finite, self.ln_k))
+            np.ndim(self.ln_k) == 1 and 0 < len(self.ln_k) <= _MAX_COEFFICIENTS and all(map(is_finite, self.ln_k))
         ):
             raise InputError(
                 f"ln_k of {self} is {self.ln_k!r}; give a list of 1 to {_MAX_COEFFICIENTS} numbers, "
                 "the coefficients of A + B/T + C ln T + D T + E T^2 + ..."
             )
-        if not (_is_finite(self.reference_pressure) and self.reference_pressure > 0):
+        if not (is_finite(self.reference_pressure) and self.reference_pressure > 0):
             raise InputError(f"reference_pressure of {self} is {self.reference_pressure!r}; give a pressure in Pa.")
 
     def __str__(self) -> str:
@@ -153,7 +148,7 @@ class ReactionSet:
         self, feed: Mapping[str, float], T: float, P: float, approach: float | Sequence[float] = 0.0
     ) -> ReactionEquilibrium:
         """The gas at T and P with the composition that is at equilibrium at T + approach (one, or one per reaction)."""
-        total = _total(self.fluid, feed)
+        total = total_amount(feed, self.fluid.names)
         shares = {name: feed.get(name, 0.0) / total for name in self.fluid.names}
         start = np.array([shares[name] for name in self.species])
         inert = sum(share for name, share in shares.items() if name not in self._labels)
@@ -203,9 +198,8 @@ class ReactionSet:
         log_t = find_root(surplus, math.log(max(start, low)), 0.15, (math.log(low), math.log(high)))
         if log_t is not None:
             found = self.equilibrate(feed, math.exp(log_t), P, approach)
-            if abs(found.enthalpy_flow - enthalpy_flow) < 1e-4 * _total(
-                self.fluid, feed
-            ):  # not a jump from gas to liquid
+            miss = abs(found.enthalpy_flow - enthalpy_flow) / sum(feed.values())
+            if miss < 1e-4:  # not a jump from gas to liquid
                 return found
         raise SolveError(
             f"No gas at equilibrium between {low:.0f} and {high:.0f} K meets the energy balance: it would condense, "
@@ -263,23 +257,12 @@ class ReactionSet:
             )
 
 
-def _total(fluid: Fluid, feed: Mapping[str, float]) -> float:
-    for name, flow in feed.items():
-        if name not in fluid.components:
-            raise InputError(f"'{name}' is not a component of this fluid. {suggestion(name, fluid.names)}")
-        if not 0 <= flow < math.inf:
-            raise InputError(f"The feed has {flow} of '{name}'; give zero or a positive amount.")
-    if not any(feed.values()):
-        raise InputError("The feed is empty; give a positive amount of at least one component.")
-    return sum(feed.values())
-
-
 def equilibrium_ammonia_fraction(
     fluid: Fluid, T: float, P: float, feed: Mapping[str, float], fugacity: Correlation | None = None
 ) -> float:
     """The mole fraction of ammonia that a feed reaches at T and P, with Gillespie & Beattie's K."""
     synthesis = ReactionSet(fluid, [Reaction(ammonia.SYNTHESIS, GILLESPIE_BEATTIE)], fugacity)
-    nu, total = synthesis.stoichiometry[0], _total(fluid, feed)
+    nu, total = synthesis.stoichiometry[0], total_amount(feed, fluid.names)
     product = max(nu, key=nu.__getitem__)
     decomposed = {j: (feed.get(j, 0.0) - nu.get(j, 0.0) * feed.get(product, 0.0) / 2) / total for j in fluid.names}
     most = min(decomposed[j] / -n for j, n in nu.items() if n < 0)

@@ -1,7 +1,7 @@
 """A pure component: its constants and its ideal-gas properties."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -9,7 +9,7 @@ from numbers import Real
 from typing import Any
 
 from synloop.algebra import Scalar
-from synloop.constants import T_STANDARD
+from synloop.constants import T_STANDARD, R
 from synloop.errors import InputError, suggestion
 from synloop.properties.databank import identify, look_up
 
@@ -61,15 +61,15 @@ class Component:
     def __post_init__(self) -> None:
         for key in (item.name for item in fields(self) if item.name not in _NOT_SCALAR):
             value = getattr(self, key)
-            if value is not None and not (_is_finite(value) and (value > 0 or key in _SIGNED)):
+            if value is not None and not (is_finite(value) and (value > 0 or key in _SIGNED)):
                 kind = "finite" if key in _SIGNED else "positive"
                 raise InputError(f"Component '{self.name}': {key} is {value!r}; give a {kind} number in SI units.")
-        if not self.heat_capacity or not all(map(_is_finite, self.heat_capacity)):
+        if not self.heat_capacity or not all(map(is_finite, self.heat_capacity)):
             raise InputError(
                 f"Component '{self.name}': heat_capacity is {self.heat_capacity!r}; "
                 "give the coefficients of a polynomial in T, in J/(mol K)."
             )
-        if not isinstance(self.elements, Mapping) or not all(_is_finite(n) and n > 0 for n in self.elements.values()):
+        if not isinstance(self.elements, Mapping) or not all(is_finite(n) and n > 0 for n in self.elements.values()):
             raise InputError(f"Component '{self.name}': elements is {self.elements!r}; give counts, like {{'H': 2}}.")
         limits = self.heat_capacity_range
         if len(limits) != 2 or not all(isinstance(t, Real) for t in limits) or not limits[0] < limits[1]:
@@ -104,7 +104,7 @@ class Component:
         return [formation - at_standard, *integral]
 
 
-def _is_finite(value: Any) -> bool:
+def is_finite(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
 
 
@@ -139,3 +139,22 @@ def component(name: str, **overrides: Any) -> Component:
         )
     constants["elements"] = copy(constants.get("elements", {}))
     return Component(name=name, **constants)
+
+
+def critical_compressibility_and_volume(pure: Component) -> tuple[float, float]:
+    """Zc and Vc. Where Vc is not known, Pitzer's Zc = 0.291 - 0.080 omega."""
+    ideal = R * pure.critical_temperature / pure.critical_pressure
+    volume = pure.critical_volume or (0.291 - 0.080 * pure.acentric_factor) * ideal
+    return volume / ideal, volume
+
+
+def total_amount(feed: Mapping[str, float], names: Collection[str], whole: str = "fluid") -> float:
+    """The sum of a feed's amounts, each of which must be of one of the `names` in the `whole`."""
+    for name, amount in feed.items():
+        if name not in names:
+            raise InputError(f"'{name}' is not a component of this {whole}. {suggestion(name, names)}")
+        if not 0 <= amount < math.inf:
+            raise InputError(f"The feed has {amount} of '{name}'; give zero or a positive amount.")
+    if not any(feed.values()):
+        raise InputError("The feed is empty; give a positive amount of at least one component.")
+    return sum(feed.values())

@@ -13,8 +13,11 @@ import numpy as np
 from synloop.constants import T_STANDARD, R
 from synloop.errors import InputError
 
-_ELEMENT_GASES = {"H": "1333-74-0", "N": "7727-37-9", "O": "7782-44-7", "F": "7782-41-4", "Cl": "7782-50-5"}
-_CODATA_ENTHALPIES = {"7664-41-7": -45940.0, "7732-18-5": -241826.0, "630-08-0": -110530.0, "124-38-9": -393510.0}
+HYDROGEN, NITROGEN, AMMONIA, WATER = "1333-74-0", "7727-37-9", "7664-41-7", "7732-18-5"
+"""CAS numbers."""
+
+_ELEMENT_GASES = {"H": HYDROGEN, "N": NITROGEN, "O": "7782-44-7", "F": "7782-41-4", "Cl": "7782-50-5"}
+_CODATA_ENTHALPIES = {AMMONIA: -45940.0, WATER: -241826.0, "630-08-0": -110530.0, "124-38-9": -393510.0}
 """Key values of Cox, Wagman & Medvedev (1989), J/mol, which the CRC table rounds to 100 J/mol."""
 _FIT_RANGE = (200.0, 1000.0)
 _USUAL_ISOMERS = {"C2H2", "C2H4", "C3H6", "C6H6", "C7H8", *(f"C{n}H{2 * n + 2}" for n in range(2, 11))}

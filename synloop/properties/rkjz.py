@@ -11,12 +11,11 @@ import numpy as np
 from synloop.algebra import Scalar
 from synloop.constants import ATM, R
 from synloop.errors import InputError
-from synloop.properties.components import Component, horner
+from synloop.properties.components import Component, critical_compressibility_and_volume, horner
 from synloop.properties.cubic import FAMILIES, PureModel, Soave
-from synloop.properties.databank import saturation_constants
+from synloop.properties.databank import HYDROGEN, saturation_constants
 from synloop.properties.jet import Jet
 
-_HYDROGEN = "1333-74-0"
 _LOWEST, _HIGHEST, _ROUNDING = 0.25, 0.98, 0.004
 """The reduced temperatures between which the saturation correlations are used, and the rounding of those limits."""
 _FADE_MIDDLE, _FADE_WIDTH = 1.3, 0.1
@@ -25,7 +24,7 @@ _FADE_MIDDLE, _FADE_WIDTH = 1.3, 0.1
 
 def rkjz_model(compound: Component) -> PureModel:
     """Chueh's parameters for hydrogen, Zudkevitch and Joffe's for anything else."""
-    return Chueh() if compound.cas == _HYDROGEN else ZudkevitchJoffe(compound)
+    return Chueh() if compound.cas == HYDROGEN else ZudkevitchJoffe(compound)
 
 
 class Chueh:
@@ -51,7 +50,7 @@ class ZudkevitchJoffe:
         wagner, costald = saturation_constants(compound.cas)
         constants: list[float] = list(wagner or (tc, pc, *(horner(row, w) for row in _AMBROSE_WALTON)))
         self.tc, self.pc, self.wagner = constants[0], constants[1], constants[2:]
-        self.volume, self.w = costald or (compound.critical_volume or (0.291 - 0.080 * w) * R * tc / pc, w)
+        self.volume, self.w = costald or (critical_compressibility_and_volume(compound)[1], w)
 
     def at(self, temperature: Scalar, root_temperature: Scalar) -> tuple[tuple[Scalar, ...], tuple[Scalar, ...]]:
         t = Jet(temperature, temperature)

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from typing import Protocol, Self
 
 from synloop.algebra import Scalar, exp
-from synloop.constants import ATM, R
-from synloop.errors import InputError, SolveError, suggestion
-from synloop.properties.components import Component, component
-from synloop.properties.transport import critical_compressibility_and_volume
+from synloop.constants import ATM, ZERO_CELSIUS, R
+from synloop.errors import InputError, SolveError
+from synloop.properties.components import Component, component, critical_compressibility_and_volume, total_amount
 
 __all__ = [
     "Antoine",
@@ -62,9 +61,11 @@ class Antoine:
     limits: tuple[float, float] = (0.0, math.inf)
 
     @classmethod
-    def from_mmhg_celsius(cls, a: float, b: float, c: float, limits: tuple[float, float] = (-273.15, math.inf)) -> Self:
+    def from_mmhg_celsius(
+        cls, a: float, b: float, c: float, limits: tuple[float, float] = (-ZERO_CELSIUS, math.inf)
+    ) -> Self:
         """From constants and limits as handbooks print them, for mmHg and °C."""
-        return cls(a + math.log10(ATM / 760), b, c - 273.15, (limits[0] + 273.15, limits[1] + 273.15))
+        return cls(a + math.log10(ATM / 760), b, c - ZERO_CELSIUS, (limits[0] + ZERO_CELSIUS, limits[1] + ZERO_CELSIUS))
 
     @classmethod
     def of(cls, pure: Component) -> Self:
@@ -140,7 +141,7 @@ class Raoult:
         # Far below its curves' ranges the mixture would be solid: a root there is no answer.
         coldest = max(1.0, 0.5 * sum(fraction * self.curves[name].limits[0] for name, fraction in feed.items()))
         if imbalance(coldest) > 0 or imbalance(HOTTEST) < 0:
-            sought = {1: "bubble point", 0: "dew point"}.get(liquid_fraction, "such split")  # type: ignore[call-overload]
+            sought = {1.0: "bubble point", 0.0: "dew point"}.get(liquid_fraction, "such split")
             cause = "the feed holds too much light gas" if imbalance(coldest) > 0 else "the pressure is too high"
             raise SolveError(f"There is no {sought} at {P:.6g} Pa between {coldest:.0f} and {HOTTEST:.0f} K: {cause}.")
         return self._split(_root(imbalance, coldest, HOTTEST), P, feed, liquid_fraction)
@@ -164,14 +165,7 @@ class Raoult:
         return self._split(T, 1 / sum(z[name] / _bounded(saturation[name]) for name in z), z, 0.0)
 
     def _feed(self, z: Mapping[str, float]) -> dict[str, float]:
-        for name, amount in z.items():
-            if name not in self.curves:
-                raise InputError(f"'{name}' is not a component of this mixture. {suggestion(name, self.curves)}")
-            if not 0 <= amount < math.inf:
-                raise InputError(f"The feed has {amount} of '{name}'; give zero or a positive amount.")
-        total = sum(z.values())
-        if not total:
-            raise InputError("The feed is empty; give a positive amount of at least one component.")
+        total = total_amount(z, self.curves, "mixture")
         return {name: amount / total for name, amount in z.items()}
 
     def _split(self, T: float, P: float, z: dict[str, float], liquid: float) -> Split:

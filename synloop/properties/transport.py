@@ -12,8 +12,8 @@ from typing import NamedTuple
 from synloop.algebra import Scalar, exp, sqrt
 from synloop.constants import ATM, BAR, R
 from synloop.errors import InputError
-from synloop.properties.components import Component
-from synloop.properties.databank import look_up
+from synloop.properties.components import Component, critical_compressibility_and_volume
+from synloop.properties.databank import AMMONIA, look_up
 from synloop.properties.fluid import Fluid, State
 
 __all__ = [
@@ -31,7 +31,7 @@ MICROPOISE = 1e-7
 DEBYE_SQUARED_OVER_K = 1e-49 / 1.380649e-23
 """(1 debye)^2/(4 pi epsilon_0 k), m3 K."""
 
-_STOCKMAYER = {"7664-41-7": (2.92 * ANGSTROM, 481.0)}
+_STOCKMAYER = {AMMONIA: (2.92 * ANGSTROM, 481.0)}
 """Diameter and well depth of ammonia to go with its dipole, from GRI-Mech 3.0."""
 
 
@@ -128,13 +128,6 @@ def _pseudocritical(state: State) -> tuple[Scalar, Scalar, Scalar]:
         z, volume = critical_compressibility_and_volume(pure)
         tc, vc, zc = tc + y * pure.critical_temperature, vc + y * volume, zc + y * z
     return tc, R * zc * tc / vc, vc
-
-
-def critical_compressibility_and_volume(pure: Component) -> tuple[float, float]:
-    """Zc and Vc. Where Vc is not known, Pitzer's Zc = 0.291 - 0.080 omega."""
-    ideal = R * pure.critical_temperature / pure.critical_pressure
-    volume = pure.critical_volume or (0.291 - 0.080 * pure.acentric_factor) * ideal
-    return volume / ideal, volume
 
 
 def binary_diffusivity(a: Component, b: Component, T: Scalar, P: Scalar) -> Scalar:

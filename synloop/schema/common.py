@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 from synloop.errors import InputError
 from synloop.io.units import as_written
 from synloop.properties.components import Component, component
+from synloop.properties.databank import HYDROGEN, NITROGEN
 from synloop.properties.fluid import Fluid
 from synloop.schema.base import (
     HERE,
@@ -123,7 +124,7 @@ class Spec(Studies):
     @cached_property
     def hydrogen_and_nitrogen(self) -> tuple[str, str]:
         """Their names in this case."""
-        hydrogen, nitrogen = self.fluid.find("1333-74-0"), self.fluid.find("7727-37-9")
+        hydrogen, nitrogen = self.fluid.find(HYDROGEN), self.fluid.find(NITROGEN)
         if hydrogen is None or nitrogen is None:
             raise InputError(
                 "feed.h2_n2_ratio needs both H2 and N2 in feed.composition. Add them, or remove the ratio."

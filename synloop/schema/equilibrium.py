@@ -10,12 +10,12 @@ from synloop.errors import InputError, suggestion
 from synloop.io.units import quoted
 from synloop.models.ammonia import FUGACITIES, SYNTHESIS
 from synloop.models.reactions import Reaction, ReactionSet
+from synloop.properties.databank import WATER
 from synloop.schema.base import HERE, Pressure, Quantity, Section, Temperature, written
 from synloop.schema.common import COMPOSITION, MAX_COMPONENTS, Spec
 from synloop.schema.flash import DUTY, BasisFeed, Duty
 
 MAX_REACTIONS = MAX_COMPONENTS - 1
-_WATER = "7732-18-5"
 
 
 class SteamFeed(BasisFeed):
@@ -109,7 +109,7 @@ class EquilibriumSpec(Spec):
     @cached_property
     def water(self) -> str | None:
         """Its name in this case."""
-        return self.fluid.find(_WATER)
+        return self.fluid.find(WATER)
 
     @cached_property
     def reactions(self) -> ReactionSet:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from pyomo.environ import Block, Constraint, Var
 
 from synloop.algebra import Scalar
+from synloop.constants import BAR
 from synloop.errors import InputError
 from synloop.flowsheets.base import Flowsheet, Reading, plain
 from synloop.flowsheets.berty import checks, views
@@ -203,7 +204,7 @@ class Berty(Flowsheet):
         )
         if isothermal_flash(fluid, y0, T, P).liquid is not None:
             raise InputError(
-                f"reactor.initial_gas is partly or wholly liquid at {T:.6g} K and {P / 1e5:.6g} bar. Give a gas."
+                f"reactor.initial_gas is partly or wholly liquid at {T:.6g} K and {P / BAR:.6g} bar. Give a gas."
             )
         steady, dew = isothermal_flash(fluid, z, T, P), first_dew_point(fluid, y0, z, T, P)
         heavy = [z[name] > 0 for name in self.spec.condensables]

@@ -33,7 +33,7 @@ def profile_frame(solution: StartUp) -> DataFrame:
     from pandas import DataFrame
 
     history, count = solution.history, WASHOUT_ELEMENTS * WASHOUT_POINTS + 1
-    nodes = np.append(0.0, np.add.outer(np.arange(WASHOUT_ELEMENTS), collocation.radau_nodes(WASHOUT_POINTS)[1:]))
+    nodes = collocation.even_nodes(WASHOUT_ELEMENTS, WASHOUT_POINTS)
     between = collocation.subdivide(nodes, WASHOUT_POINTS, 12)[1:-1]
     columns, rest = {}, count if solution.survey.course.fills else count - 1
     missing = {name for name, z in solution.survey.z.items() if not z + solution.sheet.spec.initial_gas[name]}

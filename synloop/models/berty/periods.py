@@ -167,7 +167,7 @@ class Accumulation:
         block.vented[0].fix()
 
         nodes = list(block.progress)
-        self._positions = np.append(0.0, np.add.outer(np.arange(elements), collocation.radau_nodes(POINTS)[1:]))
+        self._positions = collocation.even_nodes(elements, POINTS)
         self.levels = (np.expm1(_GRADING * self._positions / elements) / math.expm1(_GRADING)).tolist()
         """The liquid's volume at each node, over the final one."""
         block.phases = Block(range(1, len(nodes)))

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from synloop.constants import BAR
 from synloop.errors import InputError, SolveError
 from synloop.properties.flash.isothermal import Equilibrium, flash_feed, two_phases
 from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, checked, newton
@@ -180,11 +181,11 @@ class _Search:
         what = {0.0: "bubble point", 1.0: "dew point"}.get(self.fraction, f"vapour fraction of {self.fraction:g}")
         (t_low, p_high), (t_high, _) = self.conditions(self.low), self.conditions(self.high)
         if self.finds_temperature:
-            where = f"at {self.given / 1e5:.6g} bar between {t_low:.0f} and {t_high:.0f} K"
+            where = f"at {self.given / BAR:.6g} bar between {t_low:.0f} and {t_high:.0f} K"
         else:
-            where = f"at {self.given:.6g} K up to {p_high / 1e5:.0f} bar"
+            where = f"at {self.given:.6g} K up to {p_high / BAR:.0f} bar"
         if len(self.feed.z) == 1:
-            cause = f"its critical point is at {self.feed.tc[0]:.5g} K and {self.feed.pc[0] / 1e5:.5g} bar"
+            cause = f"its critical point is at {self.feed.tc[0]:.5g} K and {self.feed.pc[0] / BAR:.5g} bar"
         else:
             cause = "it is beyond its critical region there"
             if self.fraction < 1:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pandas import DataFrame
 
+from synloop.constants import BAR
 from synloop.errors import InputError, SolveError
 from synloop.io.outcome import Table
 from synloop.io.plots import COLORS, new_figure
@@ -190,7 +191,7 @@ class PhaseFit(FitResult):
         groups = _isotherms(self._points)
         for number, group in enumerate(groups):
             rows = sorted(group, key=lambda row: self._points[row].pressure)
-            bar, color = [self._points[row].pressure / 1e5 for row in rows], COLORS[number % len(COLORS)]
+            bar, color = [self._points[row].pressure / BAR for row in rows], COLORS[number % len(COLORS)]
             label = f"{np.mean([self._points[row].temperature for row in rows]):.1f} K"
             for axis, measured, model in zip(axes, (lines.x, lines.y), self._model.fractions, strict=True):
                 axis.plot(measured[rows, 0], bar, "o", markersize=4, color=color, label=label)
