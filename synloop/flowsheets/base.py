@@ -176,13 +176,17 @@ class Flowsheet:
         total = sum(amounts.values())
         return {name: amount / total for name, amount in amounts.items()}
 
+    def molar_feed_flow(self, y: Mapping[str, Scalar]) -> Scalar:
+        """feed.flow in mol/s, for a gas of these mole fractions."""
+        flow = self.given("feed.flow")
+        if self.spec.feed.flow.unit == "kg/s":
+            return flow / sum(y[name] * pure.molar_mass for name, pure in self.spec.fluid.components.items())
+        return flow
+
     def supply_feed(self, state: Any, flow: Scalar | None = None) -> None:
         """Make a state block the feed. `flow`, in mol/s, stands in for feed.flow."""
-        y, components = self.feed_fractions(), self.spec.fluid.components
-        if flow is None:
-            flow = self.given("feed.flow")
-            if self.spec.feed.flow.unit == "kg/s":
-                flow = flow / sum(y[name] * pure.molar_mass for name, pure in components.items())
+        y = self.feed_fractions()
+        flow = self.molar_feed_flow(y) if flow is None else flow
         for name, fraction in y.items():
             self.define(state.flow_mol_comp[name], flow * fraction)
         self.bind("feed.temperature", state.temperature)

@@ -69,10 +69,7 @@ class EquilibriumFlowsheet(Flowsheet):
     def _wet_flow(self) -> Scalar | None:
         if (steam := self.given("feed.steam_to_dry_gas")) is None:
             return None
-        flow, components = self.given("feed.flow"), self.spec.fluid.components
-        if self.spec.feed.flow.unit == "kg/s":
-            flow = flow / sum(y * components[name].molar_mass for name, y in super().feed_fractions().items())
-        return flow * (1 + steam)
+        return self.molar_feed_flow(super().feed_fractions()) * (1 + steam)
 
     def _name_results(self) -> None:
         reactor, results, water = self.reactor, self.results, self.spec.water

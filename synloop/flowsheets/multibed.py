@@ -2,12 +2,19 @@
 
 from typing import Any
 
-from idaes.models.unit_models import Heater, HeatExchanger, Mixer, MomentumMixingType, Separator
-from pyomo.environ import Constraint, NonNegativeReals
+from idaes.models.unit_models import Heater, HeatExchanger, Separator
+from pyomo.environ import NonNegativeReals
 
 from synloop.flowsheets.base import Reading, pass_on, plain
 from synloop.flowsheets.converter import Converter, ConverterFlowsheet
-from synloop.flowsheets.stock import start_exchanger, start_heater, start_mixer, start_splitter
+from synloop.flowsheets.stock import (
+    mixer_at_first_pressure,
+    outlet_of,
+    start_exchanger,
+    start_heater,
+    start_mixer,
+    start_splitter,
+)
 from synloop.models.bed import FixedBed
 from synloop.models.exchange import log_mean
 
@@ -115,15 +122,7 @@ class Beds(Converter):
 
     def _add_mixer(self, name: str) -> None:
         sheet, label = self.sheet, name.replace("bed.", "quench ")
-        self.mixers[name] = unit = sheet.add(
-            name.replace("bed", "mixer"),
-            Mixer(
-                property_package=sheet.fs.gas,
-                inlet_list=["main", "quench"],
-                momentum_mixing_type=MomentumMixingType.none,
-            ),
-        )
-        unit.throttled_quench = Constraint(expr=unit.mixed_state[0].pressure == unit.main_state[0].pressure)
+        self.mixers[name] = unit = mixer_at_first_pressure(sheet, name.replace("bed", "mixer"), ["main", "quench"])
         sheet.connect(self.splitter.component(self._quenches[name]), unit.quench)
         self._append(unit.main, unit.main_state[0])
         self._leave(unit.outlet, unit.mixed_state[0], label, "mixer")
@@ -149,7 +148,7 @@ class Beds(Converter):
         sheet = self.sheet
         self.heaters[name] = unit = sheet.add(label.replace(" ", "_"), Heater(property_package=sheet.fs.gas))
         self._append(unit.inlet, unit.control_volume.properties_in[0])
-        self._leave(unit.outlet, unit.control_volume.properties_out[0], label, "cooler")
+        self._leave(unit.outlet, outlet_of(unit), label, "cooler")
         sheet.bind(f"{name}.inlet_temperature", self.outlet.temperature)
         sheet.results[f"{name}.duty"] = Reading(plain(unit.heat_duty[0]), "W")
 

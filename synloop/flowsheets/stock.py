@@ -1,19 +1,49 @@
-"""Starting values for IDAES's stock units, worked out from their inlets with no solver."""
+"""IDAES's stock units as the flowsheets use them, with starting values worked out from their inlets by no solver."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from synloop.flowsheets.base import enthalpy_flow, pass_on
+from idaes.models.unit_models import Mixer, MomentumMixingType
+from pyomo.environ import Constraint, value
+
+from synloop.flowsheets.base import Flowsheet, enthalpy_flow, pass_on
 from synloop.models.exchange import mean_difference
+
+
+def mixer_at_first_pressure(sheet: Flowsheet, name: str, inlets: list[str]) -> Any:
+    """Add a Mixer whose other inlets are let down to the pressure of the first."""
+    unit = Mixer(property_package=sheet.fs.gas, inlet_list=inlets, momentum_mixing_type=MomentumMixingType.none)
+    sheet.add(name, unit)
+    unit.let_down = Constraint(expr=unit.mixed_state[0].pressure == unit.component(f"{inlets[0]}_state")[0].pressure)
+    return unit
+
+
+def outlet_of(unit: Any) -> Any:
+    return unit.control_volume.properties_out[0]
 
 
 def start_heater(heater: Any, source: Any) -> Any:
     """For a Heater whose outlet temperature has its value. Returns the outlet."""
-    inlet, outlet = heater.control_volume.properties_in[0], heater.control_volume.properties_out[0]
+    inlet, outlet = heater.control_volume.properties_in[0], outlet_of(heater)
     if source is not inlet:
         pass_on(source, inlet)
     pass_on(inlet, outlet, outlet.temperature.value)
     heater.heat_duty[0].value = enthalpy_flow(outlet) - enthalpy_flow(inlet)
+    return outlet
+
+
+def start_compressor(unit: Any, source: Any) -> Any:
+    """For a Compressor whose outlet pressure and efficiency have their values. Returns the outlet."""
+    inlet, ideal, outlet = unit.control_volume.properties_in[0], unit.properties_isentropic[0], outlet_of(unit)
+    pass_on(source, inlet)
+    flows, gas, pressure = inlet.flow_mol_comp.extract_values(), inlet.numeric_state(), outlet.pressure.value
+    fluid, y = inlet.params.numeric_fluid(), gas.mole_fractions
+    ideal.assign(flows, fluid.temperature_at(pressure, y, entropy=gas.entropy, guess=gas.temperature), pressure)
+    unit.work_isentropic[0].value = enthalpy_flow(ideal) - enthalpy_flow(inlet)
+    work = unit.work_mechanical[0].value = value(unit.work_isentropic[0] / unit.efficiency_isentropic[0])
+    enthalpy = gas.enthalpy + work / sum(flows.values())
+    outlet.assign(flows, fluid.temperature_at(pressure, y, enthalpy=enthalpy, guess=ideal.temperature.value), pressure)
+    unit.deltaP[0].value, unit.ratioP[0].value = pressure - gas.pressure, pressure / gas.pressure
     return outlet
 
 
@@ -34,7 +64,7 @@ def start_mixer(mixer: Any, sources: Sequence[Any]) -> Any:
     outlet, pressure = mixer.mixed_state[0], sources[0].pressure.value
     flows = {j: sum(source.flow_mol_comp[j].value for source in sources) for j in outlet.flow_mol_comp}
     outlet.assign(flows, sources[0].temperature.value, pressure)
-    outlet.assign(flows, temperature_for(outlet, sum(map(enthalpy_flow, sources))), pressure)
+    outlet.assign(flows, _temperature_for(outlet, sum(map(enthalpy_flow, sources))), pressure)
     return outlet
 
 
@@ -56,7 +86,7 @@ def start_exchanger(exchanger: Any, hot: Any, cold: Any) -> None:
 
     def surplus(share: float) -> float:
         duty = share * most
-        T_hot_out, T_cold_out = temperature_for(hot_out, H_hot - duty), temperature_for(cold_out, H_cold + duty)
+        T_hot_out, T_cold_out = _temperature_for(hot_out, H_hot - duty), _temperature_for(cold_out, H_cold + duty)
         hot_out.temperature.value, cold_out.temperature.value = T_hot_out, T_cold_out
         return conductance * mean_difference((T_hot, T_hot_out), (T_cold, T_cold_out), flows, duty, conductance) - duty
 
@@ -70,7 +100,7 @@ def start_exchanger(exchanger: Any, hot: Any, cold: Any) -> None:
     exchanger.delta_temperature_out[0].value = hot_out.temperature.value - T_cold
 
 
-def temperature_for(state: Any, enthalpy: float) -> float:
+def _temperature_for(state: Any, enthalpy: float) -> float:
     """The temperature at which a state block, with its present flows and pressure, carries this enthalpy flow."""
     flows = state.flow_mol_comp.extract_values()
     total = sum(flows.values())

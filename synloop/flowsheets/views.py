@@ -49,7 +49,7 @@ def value_table(title: str, solution: Solution, names: Iterable[str], *, brief: 
     return Table(title, DataFrame(rows, columns=["name", "value", "unit"]), brief=brief)
 
 
-def stream_table(solution: Solution, *, brief: bool = False) -> Table:
+def stream_table(solution: Solution) -> Table:
     from pandas import DataFrame
 
     components, rows = solution.sheet.spec.fluid.components, []
@@ -65,7 +65,7 @@ def stream_table(solution: Solution, *, brief: bool = False) -> Table:
                 **{f"{name} [mol %]": 100 * flow / total if total else np.nan for name, flow in stream.flows.items()},
             }
         )
-    return Table("Streams", DataFrame(rows), file="streams", brief=brief)
+    return Table("Streams", DataFrame(rows), file="streams", brief=False)
 
 
 def profile_frame(solution: Solution) -> DataFrame:
@@ -80,12 +80,9 @@ def profile_frame(solution: Solution) -> DataFrame:
         for name in stage.profiles:
             if name != "volume":
                 columns[_column(bed, name)] = collocation.interpolate(nodes, solution.profile(bed, name), points, x)
-        at_nodes = solution.profile(
-            bed, "effectiveness"
-        )  # where it is limited it has corners, which polynomials overshoot
-        columns[_column(bed, "effectiveness")] = columns[_column(bed, "effectiveness")].clip(
-            at_nodes.min(), at_nodes.max()
-        )
+        # Where the effectiveness is limited it has corners, which polynomials overshoot.
+        name, at_nodes = _column(bed, "effectiveness"), solution.profile(bed, "effectiveness")
+        columns[name] = columns[name].clip(at_nodes.min(), at_nodes.max())
         frames.append(DataFrame(columns))
         ahead += nodes[-1]
     return concat(frames, ignore_index=True) if frames else DataFrame()

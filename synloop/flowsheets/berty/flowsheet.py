@@ -129,13 +129,13 @@ class Berty(Flowsheet):
         if "vapor" in phases:
             found["vapor.metered_flow"] = flow * fraction * laws.METERED_VOLUME
         vapor, liquid = phases.get("vapor"), phases.get("liquid")
-        found["holdup"] = holdup = self._holdup(vapor, liquid, fraction, self.inputs_of_holdup(), self.course)
+        found["holdup"] = holdup = self._holdup(vapor, liquid, fraction, self._inputs_of_holdup(), self.course)
         for key, by_mass in (("mass", True), ("moles", False)):
             in_phases = (self._condensables(state, by_mass) if state else 0.0 for state in (liquid, vapor))
             found[f"inventory.{key}"] = laws.inventory_at_holdup(holdup, volume, *in_phases)
         return found
 
-    def inputs_of_holdup(self) -> dict[str, Scalar]:
+    def _inputs_of_holdup(self) -> dict[str, Scalar]:
         names = ("reactor.volume", "reactor.holdup", "reactor.inventory")
         return {name: self.given(name) for name in names if name in self.spec.inputs}
 
@@ -197,11 +197,8 @@ class Berty(Flowsheet):
     def survey(self) -> Survey:
         """At the present values of the inputs."""
         fluid, y0, flows = self.fs.gas.numeric_fluid(), self.spec.initial_gas, self.inlet.flow_mol_comp.extract_values()
-        T, P, z = (
-            self.inlet.temperature.value,
-            self.inlet.pressure.value,
-            {j: f / sum(flows.values()) for j, f in flows.items()},
-        )
+        T, P = self.inlet.temperature.value, self.inlet.pressure.value
+        z = {name: flow / sum(flows.values()) for name, flow in flows.items()}
         if isothermal_flash(fluid, y0, T, P).liquid is not None:
             raise InputError(
                 f"reactor.initial_gas is partly or wholly liquid at {T:.6g} K and {P / BAR:.6g} bar. Give a gas."
@@ -238,7 +235,7 @@ class Berty(Flowsheet):
             self.accumulation.start(at, final, [Level(dew.vapor, dew.liquid, 0.0, 0.0), *levels])
 
     def _final_share(self, steady: Equilibrium) -> float:
-        given = {name: variable.value for name, variable in self.inputs_of_holdup().items()}
+        given = {name: variable.value for name, variable in self._inputs_of_holdup().items()}
         volume = given["reactor.volume"]
         share = self._holdup(steady.vapor, steady.liquid, steady.vapor_fraction, given, self.course) / volume
         if "reactor.inventory" in given and not 0 < share <= 1:

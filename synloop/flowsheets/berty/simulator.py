@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -52,8 +53,8 @@ class StartUp(Solution):
         vented = self._probe("vented", period.block.vented.values)
         return bool((np.maximum.accumulate(vented) - vented).max() > 1e-3)
 
-    @property
-    def streams(self) -> dict[str, Stream]:  # type: ignore[override]
+    @cached_property
+    def streams(self) -> dict[str, Stream]:
         survey = self.survey
         phases = {"vapor": survey.steady.vapor, "liquid": survey.steady.liquid}
         fractions = {"feed": survey.z} | {label: state.mole_fractions for label, state in phases.items() if state}

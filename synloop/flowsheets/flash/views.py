@@ -112,9 +112,8 @@ def _draw_vapor_fraction(axis: Axes, flashed: Flashed) -> None:
         here, grid = T, np.linspace(0.75 * min(T, heaviest), max(1.1 * T, min(heaviest, 2 * T)), 25)
         axis.set(xlabel="temperature [K]", title=f"at {P / BAR:.5g} bar")
     curve = {here: flashed.drum.vapor_fraction}
-    for _ in range(
-        5 if len(flashed.z) <= 10 else 2
-    ):  # halve the intervals in which a phase appears or the curve is steep
+    rounds = 5 if len(flashed.z) <= 10 else 2
+    for _ in range(rounds):  # halve the intervals in which a phase appears or the curve is steep
         for x in grid.tolist():
             with suppress(SolveError):
                 conditions = (T, x * BAR) if isothermal else (x, P)

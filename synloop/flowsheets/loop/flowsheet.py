@@ -2,17 +2,25 @@
 
 from typing import TYPE_CHECKING, Any
 
-from idaes.models.unit_models import Compressor, Heater, Mixer, MomentumMixingType, Separator
-from pyomo.environ import Constraint, value
+from idaes.models.unit_models import Compressor, Heater, Separator
+from pyomo.environ import Constraint
 
 from synloop.algebra import Scalar, smooth_max
 from synloop.flowsheets.autothermal import TubeCooled
-from synloop.flowsheets.base import Flowsheet, enthalpy_flow, pass_on, plain
+from synloop.flowsheets.base import Flowsheet, pass_on, plain
 from synloop.flowsheets.loop import results
+from synloop.flowsheets.loop.balances import Balance
 from synloop.flowsheets.loop.converter import ConverterPass
-from synloop.flowsheets.loop.search import LEAST_LIQUID, MOST_RECYCLE, Balance, Search
+from synloop.flowsheets.loop.search import LEAST_LIQUID, MOST_RECYCLE, Search
 from synloop.flowsheets.multibed import Beds
-from synloop.flowsheets.stock import start_heater, start_mixer, start_splitter
+from synloop.flowsheets.stock import (
+    mixer_at_first_pressure,
+    outlet_of,
+    start_compressor,
+    start_heater,
+    start_mixer,
+    start_splitter,
+)
 from synloop.flowsheets.system import LOCK
 from synloop.io.outcome import Table
 from synloop.models.separator import PhaseSeparator
@@ -41,8 +49,8 @@ class SynthesisLoop(Flowsheet):
         self._add_recycle()
         self.streams = {
             "make-up": self.feed,
-            **({"intercooled": _outlet(self.intercoolers[-1])} if self.intercoolers else {}),
-            "compressed": _outlet(self.compressors[-1]),
+            **({"intercooled": outlet_of(self.intercoolers[-1])} if self.intercoolers else {}),
+            "compressed": outlet_of(self.compressors[-1]),
             "mixed": self.mixer.mixed_state[0],
             "converter in": self.converter.inlet,
             **self.streams,
@@ -50,7 +58,7 @@ class SynthesisLoop(Flowsheet):
             "liquid": self.separator.liquid_state,
             "vapour": self.separator.vapor_state,
             "purge": self.purge.purge_state[0],
-            "recycle": _outlet(self.circulator),
+            "recycle": outlet_of(self.circulator),
         }
         self.liquids = {"liquid"}
         results.name_results(self)
@@ -60,7 +68,7 @@ class SynthesisLoop(Flowsheet):
         feed = gas = self.feed
         feed.update_compressibility()
         for number, compressor in enumerate(self.compressors):
-            gas = _start_compressor(compressor, start_heater(self.intercoolers[number - 1], gas) if number else gas)
+            gas = start_compressor(compressor, start_heater(self.intercoolers[number - 1], gas) if number else gas)
 
         make_up, convert = feed.flow_mol_comp.extract_values(), ConverterPass(self.converter, given)
         if (balance := self.searched.get(key := frozenset(given.items()))) is None:
@@ -81,9 +89,9 @@ class SynthesisLoop(Flowsheet):
             self.purge.split_fraction[0, "purge"].value = balance.purge / vapor
         start_splitter(self.purge)
         self.purge.purge_state[0].compress_fact.value = self.purge.mixed_state[0].compress_fact.value
-        circulated = _start_compressor(self.circulator, start_heater(self.cold_exchanger, self.purge.recycle_state[0]))
+        circulated = start_compressor(self.circulator, start_heater(self.cold_exchanger, self.purge.recycle_state[0]))
         mixed = start_mixer(self.mixer, [circulated, gas])
-        _outlet(self.interchanger).temperature.value = self.converter.inlet.temperature.value
+        outlet_of(self.interchanger).temperature.value = self.converter.inlet.temperature.value
         start_heater(self.interchanger, mixed)
 
     def flow_scale(self, inputs: Any) -> float:
@@ -134,19 +142,11 @@ class SynthesisLoop(Flowsheet):
         suction = plain(self.feed.pressure)
         ratio = (loop + suction + abs(loop - suction)) / (2 * suction)
         for number, stage in enumerate(self.compressors, 1):
-            self.define(_outlet(stage).pressure, suction * ratio ** (number / stages))
+            self.define(outlet_of(stage).pressure, suction * ratio ** (number / stages))
         self.draw(self.draw("", "make-up", "feed"), "make-up compressor", "compressor")
 
     def _add_converter(self) -> None:
-        self.mixer = mixer = self.add(
-            "mixer",
-            Mixer(
-                property_package=self.fs.gas,
-                inlet_list=["recycle", "make_up"],
-                momentum_mixing_type=MomentumMixingType.none,
-            ),
-        )
-        mixer.at_loop_pressure = Constraint(expr=mixer.mixed_state[0].pressure == mixer.recycle_state[0].pressure)
+        self.mixer = mixer = mixer_at_first_pressure(self, "mixer", ["recycle", "make_up"])
         self.interchanger = self._add_heater("interchanger", self.given(PREHEAT))
         self.connect(self.compressors[-1].outlet, mixer.make_up)
         self.connect(mixer.outlet, self.interchanger.inlet)
@@ -181,7 +181,7 @@ class SynthesisLoop(Flowsheet):
         rewarmed = chilled + self.given("loop.cold_recovery") * (plain(self.cooler.temperature) - chilled)
         self.cold_exchanger = self._add_heater("cold_exchanger", rewarmed)
         self.circulator = self._add_compressor("recycle_compressor", "loop.recycle_compressor_efficiency")
-        self.define(_outlet(self.circulator).pressure, self.given("loop.pressure"))
+        self.define(outlet_of(self.circulator).pressure, self.given("loop.pressure"))
         self.connect(self.separator.vapor_outlet, purge.inlet)
         self.connect(purge.recycle, self.cold_exchanger.inlet)
         self.connect(self.cold_exchanger.outlet, self.circulator.inlet)
@@ -203,7 +203,7 @@ class SynthesisLoop(Flowsheet):
     def _add_heater(self, name: str, temperature: Scalar | None) -> Any:
         unit = self.add(name, Heater(property_package=self.fs.gas))
         if temperature is not None:
-            self.define(_outlet(unit).temperature, temperature)
+            self.define(outlet_of(unit).temperature, temperature)
         return unit
 
     def _add_compressor(self, name: str, efficiency: str) -> Any:
@@ -216,22 +216,3 @@ class SynthesisLoop(Flowsheet):
         )
         unit.isentropic[0].set_value(discharge.entropy == suction.entropy)
         return unit
-
-
-def _outlet(unit: Any) -> Any:
-    return unit.control_volume.properties_out[0]
-
-
-def _start_compressor(unit: Any, source: Any) -> Any:
-    """For a Compressor whose outlet pressure and efficiency have their values. Returns the outlet."""
-    inlet, ideal, outlet = unit.control_volume.properties_in[0], unit.properties_isentropic[0], _outlet(unit)
-    pass_on(source, inlet)
-    flows, gas, pressure = inlet.flow_mol_comp.extract_values(), inlet.numeric_state(), outlet.pressure.value
-    fluid, y = inlet.params.numeric_fluid(), gas.mole_fractions
-    ideal.assign(flows, fluid.temperature_at(pressure, y, entropy=gas.entropy, guess=gas.temperature), pressure)
-    unit.work_isentropic[0].value = enthalpy_flow(ideal) - enthalpy_flow(inlet)
-    work = unit.work_mechanical[0].value = value(unit.work_isentropic[0] / unit.efficiency_isentropic[0])
-    enthalpy = gas.enthalpy + work / sum(flows.values())
-    outlet.assign(flows, fluid.temperature_at(pressure, y, enthalpy=enthalpy, guess=ideal.temperature.value), pressure)
-    unit.deltaP[0].value, unit.ratioP[0].value = pressure - gas.pressure, pressure / gas.pressure
-    return outlet

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from synloop.algebra import Scalar
 from synloop.flowsheets import views
 from synloop.flowsheets.base import Reading, plain
-from synloop.flowsheets.loop.search import shortfall
+from synloop.flowsheets.loop.diagnosis import shortfall
 from synloop.io.outcome import Table
 from synloop.properties.gas import FLOW
 from synloop.schema.loop import INERTS, PREHEAT, PURGE
@@ -103,15 +103,13 @@ def _name_merit(sheet: SynthesisLoop) -> None:
     molar_mass = {name: pure.molar_mass for name, pure in sheet.spec.fluid.components.items()}
     feed, liquid, purge = (_flows(sheet.streams[label]) for label in ("make-up", "liquid", "purge"))
     product = liquid[ammonia] * molar_mass[ammonia]
-    production, power, liquid_flow, recycle, make_up = (
-        results[name].expression  # type: ignore[union-attr]
-        for name in ("production", "power", "liquid.mass_flow", "recycle.molar_flow", "feed.molar_flow")
-    )
+    known = {name: result.expression for name, result in results.items() if isinstance(result, Reading)}
+    production, power = known["production"], known["power"]
     lost_hydrogen = purge[hydrogen] + 1.5 * purge[ammonia] + liquid[hydrogen]
     results["liquid_ammonia"] = Reading(product, "kg/s")
-    results["purity"] = Reading(product / liquid_flow)
+    results["purity"] = Reading(product / known["liquid.mass_flow"])
     results["hydrogen_efficiency"] = Reading(1.5 * production / molar_mass[ammonia] / feed[hydrogen])
-    results["recycle_ratio"] = Reading(recycle / make_up)
+    results["recycle_ratio"] = Reading(known["recycle.molar_flow"] / known["feed.molar_flow"])
     results["specific_power"] = Reading(power / product, "J/kg")
     results["specific_energy"] = Reading((power + HYDROGEN_HEATING_VALUE * lost_hydrogen) / product, "J/kg")
     if sheet.spec.prices:

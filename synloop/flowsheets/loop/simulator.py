@@ -6,6 +6,7 @@ from typing import Any
 from synloop.constants import ATM
 from synloop.errors import SolveError
 from synloop.flowsheets.base import Flowsheet
+from synloop.flowsheets.loop.flowsheet import SynthesisLoop
 from synloop.flowsheets.simulator import Simulator
 from synloop.flowsheets.solution import Solution
 from synloop.flowsheets.system import System
@@ -52,7 +53,8 @@ class LoopSimulator(Simulator):
 
     def _system(self, elements: int) -> System:
         system = super()._system(elements)
-        system.sheet.searched = self._searched  # type: ignore[attr-defined]
+        assert isinstance(system.sheet, SynthesisLoop)
+        system.sheet.searched = self._searched
         return system
 
     def _may_have_a_hotter_state(self, solution: Solution) -> bool:
