@@ -24,8 +24,8 @@ if TYPE_CHECKING:
 
     from synloop.flowsheets.simulator import Simulator
     from synloop.flowsheets.solution import Solution
+    from synloop.studies.comparison import Comparison
     from synloop.studies.fit import FitResult
-    from synloop.studies.observations import Comparison
     from synloop.studies.optimize.outcome import Optimum
     from synloop.studies.steady_states.outcome import SteadyStates
     from synloop.studies.sweep.outcome import Sweep
@@ -215,7 +215,7 @@ class Case:
             return {}
 
     def _compare(self, solution: Solution) -> Comparison:
-        from synloop.studies.observations import compare
+        from synloop.studies.comparison import compare
 
         return compare(self, solution)
 

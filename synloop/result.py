@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from synloop.case import Case
     from synloop.flowsheets.solution import Solution
-    from synloop.studies.observations import Comparison
+    from synloop.studies.comparison import Comparison
 
 
 class UnknownName(InputError, KeyError):

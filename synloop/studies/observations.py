@@ -5,23 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, get_args
-
-from pandas import DataFrame
+from typing import Any, get_args
 
 from synloop.errors import InputError
 from synloop.flowsheets.base import Flowsheet
 from synloop.flowsheets.solution import At, Solution
-from synloop.io.outcome import Table
 from synloop.io.tables import DataTable, read_table
-from synloop.io.units import as_written, display, unit_label
+from synloop.io.units import as_written
 from synloop.schema.base import Quantity, Section
 from synloop.schema.studies import Studies
-
-if TYPE_CHECKING:
-    from synloop.case import Case
-
-_MOST_COMPARED = 100
 
 
 @dataclass(frozen=True)
@@ -146,52 +138,3 @@ def _left_out(item: Any, name: str) -> Iterator[tuple[str, Quantity]]:
         yield from _left_out(child, f"{name}.{key}")
         for option in get_args(type(item).model_fields[key].annotation) if child is None else ():
             yield from ((f"{name}.{key}", kind) for kind in get_args(option) if isinstance(kind, Quantity))
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """A solution beside the measurements that its case names."""
-
-    table: Table | None = None
-    measured: Sequence[tuple[str | At, float]] = ()
-
-
-def compare(case: Case, solution: Solution) -> Comparison:
-    """Only measurements made at this solution's inputs count, and they were made on the plant as its file has it."""
-    sheet, fit = solution.sheet, case._spec.fit
-    if fit is None or not case._data_files or not sheet.stages or not _is_the_measured_plant(case, solution):
-        return Comparison()
-    try:
-        runs = runs_of(sheet, [read_data(sheet, path, fit.columns) for path in case._data_files])
-        seen = [observation for run in runs if run.is_at(solution) for observation in run.observations][:_MOST_COMPARED]
-        rows = [_row(observation, solution[observation.quantity]) for observation in seen]
-    except InputError as error:
-        return Comparison(Table("Measurements", DataFrame(), f"They are not shown. {error}"))
-    if not rows:
-        return Comparison()
-    note = "No parameter is named as fitted to these measurements."
-    if fit.parameters:
-        note = f"The case fits {', '.join(fit.parameters)} to these measurements: agreement is a fit, not a prediction."
-    table = Table("Model and plant", DataFrame(rows), note, file="measurements")
-    return Comparison(table, [(observation.quantity, observation.value) for observation in seen])
-
-
-def _is_the_measured_plant(case: Case, solution: Solution) -> bool:
-    """Whether it differs from the case file only in the model's parameters, and not in its design or operation."""
-    parameters = ("catalyst.", "properties.", "mesh.", *(case._spec.fit.parameters if case._spec.fit else ()))
-    plant = {name: setting for name, setting in case._as_loaded.items() if not name.startswith(parameters)}
-    now = {n: solution.given.get(n, s) for n, s in case._spec.settings.items() if not n.startswith(parameters)}
-    return plant.keys() == now.keys() and all(
-        math.isclose(plant[name], setting, rel_tol=1e-6) if isinstance(setting, float) else plant[name] == setting
-        for name, setting in now.items()
-    )
-
-
-def _row(observation: Observation, model: float) -> dict[str, Any]:
-    name, quantity = observation.name, observation.quantity
-    measured, unit = display(name, observation.value, observation.unit)
-    calculated = display(name, model, observation.unit)[0]
-    if isinstance(quantity, At):
-        name += f" at {quantity.position:g} {unit_label(quantity.unit)}"
-    error = round(100 * (calculated / measured - 1), 2) if measured else math.nan
-    return {"name": name, "model": calculated, "measured": measured, "unit": unit, "error [%]": f"{error:+.2f}"}

@@ -21,7 +21,7 @@ from synloop.io.units import display, in_words
 from synloop.result import Result
 from synloop.schema.base import marked_si, validate
 from synloop.schema.studies import Studies
-from synloop.studies.targets import Range, amount, check_name, listed, ranges
+from synloop.studies.targets import Range, listed, ranges, stride, targets_of
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -77,22 +77,6 @@ def solve_specified(case: Case, changes: dict[str, float], fix: Mapping[str, Any
     search = _Search(case, changes, targets_of(case, settings.fix), spans)
     trial = search.run()
     return Specified(case, trial.solution, search.targets, search.names, trial.miss)
-
-
-def targets_of(case: Case, fix: Mapping[str, Any]) -> dict[str, float]:
-    sheet = case._simulator.system.sheet
-    for name in fix:
-        if name in sheet.inputs:
-            raise InputError(f"specify.fix: {name} is an input of this case. Set it, and fix only results.")
-        check_name(name, sheet.results, "specify.fix")
-    return {name: amount(case, value, name, sheet.unit(name), "specify.fix") for name, value in fix.items()}
-
-
-def stride(span: Range, unit: str) -> float:
-    """A change in an input that is large, yet small enough for its effect to be roughly linear."""
-    width = span.upper - span.lower
-    usual = 50.0 if unit == "K" and span.start > 200 else 0.5 * abs(span.start)
-    return min(max(usual, 0.1 if width <= 1 else 0.0) or 1.0, width / 4)
 
 
 @dataclass(frozen=True)

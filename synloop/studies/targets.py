@@ -90,3 +90,19 @@ def ranges(case: Case, wanted: Mapping[str, Any], table: str, now: Mapping[str, 
 
 def listed(sheet: Flowsheet, values: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {in_words(name, value, sheet.unit(name))}" for name, value in values.items())
+
+
+def targets_of(case: Case, fix: Mapping[str, Any]) -> dict[str, float]:
+    sheet = case._simulator.system.sheet
+    for name in fix:
+        if name in sheet.inputs:
+            raise InputError(f"specify.fix: {name} is an input of this case. Set it, and fix only results.")
+        check_name(name, sheet.results, "specify.fix")
+    return {name: amount(case, value, name, sheet.unit(name), "specify.fix") for name, value in fix.items()}
+
+
+def stride(span: Range, unit: str) -> float:
+    """A change in an input that is large, yet small enough for its effect to be roughly linear."""
+    width = span.upper - span.lower
+    usual = 50.0 if unit == "K" and span.start > 200 else 0.5 * abs(span.start)
+    return min(max(usual, 0.1 if width <= 1 else 0.0) or 1.0, width / 4)

@@ -12,7 +12,7 @@ from synloop import InputError
 from synloop.properties import Fluid, isothermal_flash, tie_line
 from synloop.studies.fit.phase_data import Measured
 from synloop.studies.fit.phase_residuals import Compositions, Fugacities
-from synloop.studies.fit.settings import Sigmas
+from synloop.studies.fit.sigmas import Sigmas
 from synloop.studies.fit.tie_lines import Equations, TieLines
 
 CIJ, SLOPE, DIJ = (f"properties.{kind}.H2/NH3" for kind in ("cij", "cij_slope", "dij"))

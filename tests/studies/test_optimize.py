@@ -7,7 +7,8 @@ from scipy.optimize import minimize, minimize_scalar
 
 import synloop
 from synloop import InputError, SolveError
-from synloop.studies.optimize.response import Response, Tracker
+from synloop.studies.optimize.response import Response
+from synloop.studies.optimize.tracking import Tracker
 
 INLETS = [f"bed.{number}.inlet_temperature" for number in (1, 2, 3)]
 TOP, MARGIN = "converter.inlet_temperature", "blow_out_margin"

@@ -17,7 +17,8 @@ from synloop.studies.fit.estimate import estimate
 from synloop.studies.fit.least_squares import Parameter
 from synloop.studies.fit.outcome import FitResult
 from synloop.studies.fit.selection import selected
-from synloop.studies.fit.settings import Sigmas, free_parameters, is_pair
+from synloop.studies.fit.settings import free_parameters, is_pair
+from synloop.studies.fit.sigmas import Sigmas
 
 if TYPE_CHECKING:
     from synloop.case import Case

@@ -18,8 +18,9 @@ from synloop.result import ByName, OfCase, Result
 from synloop.schema.fit import Fit
 from synloop.studies.fit import plots
 from synloop.studies.fit.estimate import Estimate
-from synloop.studies.fit.selection import as_csv
-from synloop.studies.fit.settings import Sigmas, listed, spelled
+from synloop.studies.fit.selection import as_csv, listed
+from synloop.studies.fit.settings import spelled
+from synloop.studies.fit.sigmas import Sigmas
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

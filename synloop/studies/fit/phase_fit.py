@@ -34,8 +34,8 @@ from synloop.studies.fit.phase_data import (
     spellings,
 )
 from synloop.studies.fit.phase_residuals import Compositions, Fugacities
-from synloop.studies.fit.selection import selected
-from synloop.studies.fit.settings import Sigmas, listed
+from synloop.studies.fit.selection import listed, selected
+from synloop.studies.fit.sigmas import Sigmas
 from synloop.studies.fit.tie_lines import Equations, TieLines
 
 if TYPE_CHECKING:

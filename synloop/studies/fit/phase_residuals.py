@@ -9,7 +9,8 @@ from pandas import DataFrame
 
 from synloop.errors import InputError, SolveError
 from synloop.studies.fit.phase_data import Place, fraction_name
-from synloop.studies.fit.settings import Sigmas, listed
+from synloop.studies.fit.selection import listed
+from synloop.studies.fit.sigmas import Sigmas
 from synloop.studies.fit.tie_lines import TieLines
 
 ASSUMED = 0.05

@@ -17,7 +17,8 @@ from synloop.flowsheets.views import profile_figure
 from synloop.io.tables import DataTable
 from synloop.schema.common import COMPOSITION
 from synloop.studies.fit.least_squares import Parameter
-from synloop.studies.fit.settings import Sigmas, listed
+from synloop.studies.fit.selection import listed
+from synloop.studies.fit.sigmas import Sigmas
 from synloop.studies.observations import Observation, Run, runs_of
 
 if TYPE_CHECKING:

@@ -74,3 +74,15 @@ def _by_column(tables: Sequence[DataTable], limits: Mapping[str, Any], field: st
         if name not in columns:
             raise InputError(f"fit.{field}: the data have no column {quoted(name)}. {suggestion(name, columns)}")
     return named
+
+
+def listed(places: Sequence[tuple[str, int]], most: int = 12) -> str:
+    """Rows for a message: "plant.csv, rows 3, 5"."""
+    unique = list(dict.fromkeys(places))
+    rows: dict[str, list[str]] = {}
+    for source, row in unique[:most]:
+        rows.setdefault(source, []).append(str(row))
+    text = "; ".join(
+        f"{source}, row{'s' * (len(numbers) > 1)} {', '.join(numbers)}" for source, numbers in rows.items()
+    )
+    return text + (f" and {len(unique) - most} more" if len(unique) > most else "")

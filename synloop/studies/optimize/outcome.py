@@ -13,7 +13,8 @@ from synloop.flowsheets.heat_recycle import RecycleSimulator
 from synloop.io.outcome import Drawing, Table
 from synloop.io.units import display, headed
 from synloop.result import ByName, Result
-from synloop.studies.optimize.response import MARGIN, Tracker, blow_out, margin, with_top_given
+from synloop.studies.optimize.blow_out import MARGIN, blow_out, margin, with_top_given
+from synloop.studies.optimize.tracking import Tracker
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,9 +12,8 @@ from synloop.errors import InputError, SolveError
 from synloop.flowsheets.heat_recycle import RecycleSimulator
 from synloop.io.units import as_written, in_words
 from synloop.schema.optimize import Optimize
-from synloop.studies.optimize.response import MARGIN
-from synloop.studies.specify import targets_of
-from synloop.studies.targets import Range, amount, check_name, matching
+from synloop.studies.optimize.blow_out import MARGIN
+from synloop.studies.targets import Range, amount, check_name, matching, targets_of
 
 if TYPE_CHECKING:
     from synloop.case import Case

@@ -9,9 +9,9 @@ import numpy as np
 from synloop.errors import InputError, SolveError
 from synloop.flowsheets.base import Flowsheet, Peak
 from synloop.studies.optimize.problem import Kind, Limit
-from synloop.studies.optimize.response import Point, Response, Tracker
-from synloop.studies.specify import stride
-from synloop.studies.targets import Range
+from synloop.studies.optimize.response import Point, Response
+from synloop.studies.optimize.tracking import Tracker
+from synloop.studies.targets import Range, stride
 
 _OPTIONS = {
     "sb": "yes",

@@ -15,10 +15,11 @@ from synloop.flowsheets.simulator import Simulator
 from synloop.flowsheets.solution import Solution
 from synloop.io.units import in_words
 from synloop.models.tube_bed import COLDEST
+from synloop.studies.optimize.blow_out import MARGIN, blow_out, with_top_given
 from synloop.studies.optimize.outcome import Local, Optimum
 from synloop.studies.optimize.problem import Kind, Limit, Problem
 from synloop.studies.optimize.program import Answer, Program
-from synloop.studies.optimize.response import MARGIN, Tracker, blow_out, with_top_given
+from synloop.studies.optimize.tracking import Tracker
 from synloop.studies.targets import Range, listed
 
 if TYPE_CHECKING:

@@ -36,10 +36,10 @@ def steady_states(case: Case, vary: str | None, between: Any) -> SteadyStates:
     measure = measures[name]
     limits, unit = (None, measure.unit) if between is None else _ends(between, measure, name)
     own = case.solve()
-    if not spec.recycles_heat:
-        return _without_a_curve(case, own)
+    from synloop.flowsheets.heat_recycle import RecycleSimulator  # imports IDAES, so only once the range has passed
 
-    simulator: RecycleSimulator = case._simulator  # type: ignore[assignment]
+    if not isinstance(simulator := case._simulator, RecycleSimulator):
+        return _without_a_curve(case, own)
     given, top = simulator.with_feed_given(own._solution), simulator.tear.top
     solutions = simulator.states_given(given)
     if limits and unit != measure.unit:

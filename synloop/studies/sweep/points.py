@@ -27,6 +27,7 @@ from synloop.io.units import (
 )
 from synloop.schema.base import Measure, Quantity, Si
 from synloop.schema.studies import Studies
+from synloop.studies.targets import targets_of
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -285,8 +286,6 @@ def _targets(case: Case) -> dict[str, Measure]:
     """The results that [specify] fixes, which are swept like inputs. Only the compiled model knows their units."""
     if case._spec.specify is None:
         return {}
-    from synloop.studies.specify import targets_of
-
     sheet = case._simulator.system.sheet
     fixed = targets_of(case, case._spec.specify.fix)
     return {name: Quantity(sheet.unit(name)).parse(Si(target), name) for name, target in fixed.items()}

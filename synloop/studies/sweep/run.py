@@ -7,19 +7,17 @@ import pickle
 import signal
 import sys
 import threading
-import time
 import uuid
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
-from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from synloop.errors import InputError, SolveError
+from synloop.studies.sweep.progress import deferred_interrupt, progress_bar
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -131,7 +129,7 @@ def solve_all(
 ) -> None:
     """Record every point, or after Ctrl-C those that are done."""
     route = plan.route().tolist()
-    with _deferred_interrupt() as stop, _progress_bar(len(route), progress) as advance:
+    with deferred_interrupt() as stop, progress_bar(len(route), progress) as advance:
 
         def keep(point: int, answer: Solved | Failed) -> None:
             record(point, answer)
@@ -207,61 +205,3 @@ def _check_pickles(job: Job) -> None:
 
 def _ignore_interrupts() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-@contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
-    """Ctrl-C sets the event, so that the point in hand is finished; a second one stops at once. Neither escapes."""
-    stop = threading.Event()
-
-    def handle(*_: object) -> None:
-        if stop.is_set():
-            raise KeyboardInterrupt
-        stop.set()
-
-    ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
-    if ours:
-        signal.signal(signal.SIGINT, handle)
-    try:
-        yield stop
-    except KeyboardInterrupt:
-        pass
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-
-@contextmanager
-def _progress_bar(total: int, wanted: bool | None) -> Iterator[Callable[[], None]]:
-    """On standard error, by default only in a terminal or a notebook. It has no thread, so workers can be forked."""
-    from rich.console import Console
-
-    console = Console(stderr=True, force_terminal=True if wanted else None)
-    if not (console.file.isatty() or console.is_jupyter if wanted is None else wanted):
-        yield lambda: None
-        return
-    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
-
-    columns = ("Sweep", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-    bar = Progress(
-        *columns, console=console, auto_refresh=False, transient=True, redirect_stdout=False, redirect_stderr=False
-    )
-    task, done, drawn = bar.add_task("", total=total), 0, time.monotonic()
-    cell = None
-    if console.is_jupyter:  # rich's own live display would need ipywidgets
-        cell = import_module("IPython.display").display(bar.make_tasks_table(bar.tasks), display_id=True)
-
-    def advance() -> None:
-        nonlocal done, drawn
-        done += 1
-        if time.monotonic() - drawn > 0.2 or done == total:
-            bar.update(task, completed=done, refresh=not console.is_jupyter)
-            if cell is not None:
-                cell.update(bar.make_tasks_table(bar.tasks))
-            drawn = time.monotonic()
-
-    with nullcontext() if console.is_jupyter else bar:
-        yield advance

@@ -1,0 +1,59 @@
+"""How much each measurement weighs: the standard deviations that the user states."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from synloop.errors import InputError, suggestion
+from synloop.io.units import as_written, quoted
+from synloop.studies.fit.settings import quantity
+
+_RELATIVE = re.compile(r"(.*?)\s*(of (the )?(value|reading)|relative)\s*", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Sigma:
+    """A standard deviation in SI units, or as a share of the measured value."""
+
+    size: float
+    relative: bool = False
+
+    def at(self, measured: float) -> float:
+        return self.size * abs(measured) if self.relative else self.size
+
+
+class Sigmas:
+    """The stated standard deviations. A key is a whole name, its ending or a part such as `y`; the longest wins."""
+
+    def __init__(self, given: Mapping[str, Any], names: Collection[str], aliases: Mapping[str, str]) -> None:
+        self._given = given = {key if key in ("x", "y") else aliases.get(key, key): size for key, size in given.items()}
+        self.with_units: dict[str, str] = {}
+        """Those that were used, as a case file writes them."""
+        for key in given:
+            if not any(_closeness(key, name) for name in names):
+                endings = {*names, *(name.rpartition(".")[2] for name in names)}
+                raise InputError(f"fit.sigma: {quoted(key)} names no result. {suggestion(key, sorted(endings))}")
+
+    def of(self, name: str, unit: str) -> Sigma | None:
+        key = max(self._given, key=lambda key: _closeness(key, name), default=None)
+        if key is None or not _closeness(key, name):
+            return None
+        given, field = self._given[key], f"fit.sigma.{key}"
+        share = _RELATIVE.fullmatch(given[:200]) if isinstance(given, str) else None
+        if share or (unit and isinstance(given, str) and given.rstrip().endswith("%")):
+            sigma = Sigma(quantity(share[1] if share else given, "", field), relative=True)
+        else:
+            sigma = Sigma(quantity(given, unit, field, difference=True))
+        if not 1e-30 < sigma.size < 1e30:
+            raise InputError(f"{field}: {quoted(given)} is out of range. A standard deviation must be positive.")
+        self.with_units[key] = given if isinstance(given, str) else as_written(sigma.size, unit)
+        return sigma
+
+
+def _closeness(key: str, name: str) -> int:
+    if f".{name}".endswith((f".{key}", f"_{key}")):
+        return 1 + len(key)
+    return int(f".{key}." in f".{name}.")

@@ -1,0 +1,100 @@
+"""Follows a solution as a few inputs change, with its first and second derivatives."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from synloop.flowsheets.heat_recycle import RecycleSimulator
+from synloop.flowsheets.simulator import Simulator
+from synloop.flowsheets.solution import Solution
+from synloop.flowsheets.system import LOCK
+
+_BEND = 1e-4
+"""The relative move along a tangent over which the bending of the equations is measured."""
+
+_COARSEST = 20.0
+"""How many times its tolerance a mesh's error may grow before the mesh is made anew."""
+
+
+class Expansion:
+    """A solution's vector to second order in some inputs.
+
+    The tangents t are exact. Along one the residuals F have no slope, so F(w + h t) - F(w) = h^2/2 F''[t, t], and
+    J w'' = -F''[t, t] takes only the factors that the tangents took. Curvature guides the steps of a search and does
+    not judge its end, so this one-sided difference is accurate enough.
+    """
+
+    def __init__(self, solution: Solution, inputs: Mapping[str, float]) -> None:
+        """`inputs` gives each a typical change."""
+        self.solution, self.inputs = solution, list(inputs)
+        w, square = solution.w, solution.system.square(solution.given)
+        self.tangents = solution.tangents(self.inputs)
+        sizes = np.maximum(abs(w[square.unknowns]), square.typical(solution.given))
+        speeds = abs(self.tangents[square.unknowns] / sizes[:, None]).max(axis=0, initial=0.0)
+        self._h = _BEND / np.maximum(speeds, 1 / np.array(list(inputs.values())))
+        self._i, self._j = np.triu_indices(len(inputs))
+        steps = np.diag(self._h)
+        self._moves = (steps[:, self._i] + steps[:, self._j]) / 2
+        self._moved = (self.tangents @ self._moves).T + w
+        self._bends = np.zeros((len(w), len(self._i)))
+        with LOCK:
+            residuals = square.newton.residuals
+            misfit = np.array([residuals(moved) for moved in self._moved]) - residuals(w)
+            misfit[~np.isfinite(misfit)] = 0.0
+            self._bends[square.unknowns] = square.newton.solve_linear(w, -2 * misfit.T)
+
+    def derivatives(self, results: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        """The gradient and the Hessian of each result. That of a peak leaves out the shift of its place."""
+        solution, system, size = self.solution, self.solution.system, len(self.inputs)
+        slopes = solution.slopes(results, np.hstack([self.tangents, self._bends]))
+        gradients, bends = slopes[:, :size], slopes[:, size:]
+        if read := [k for k, name in enumerate(results) if name in system.rows]:
+            change = np.array([system.readings(moved) for moved in self._moved]) - system.readings(solution.w)
+            bends[read] += 2 * (change.T[[system.rows[results[k]] for k in read]] - gradients[read] @ self._moves)
+        bends[~np.isfinite(bends)] = 0.0
+        return gradients, self._hessians(bends)
+
+    def predict(self, given: Mapping[str, float]) -> np.ndarray:
+        """The vector at other values of the inputs, to first order."""
+        return self.solution.w + self.tangents @ [given[name] - self.solution.given[name] for name in self.inputs]
+
+    def _hessians(self, bends: np.ndarray) -> np.ndarray:
+        """From the second derivatives along (h_i t_i + h_j t_j) / 2."""
+        i, j = self._i, self._j
+        own = bends[:, i == j]
+        hessians = np.empty((len(bends), len(self._h), len(self._h)))
+        hessians[:, i, j] = hessians[:, j, i] = (2 * bends - (own[:, i] + own[:, j]) / 2) / (self._h[i] * self._h[j])
+        return hessians
+
+
+class Tracker:
+    """Solves near the last solution and on its mesh, so that results change smoothly; failing that, afresh."""
+
+    def __init__(self, simulator: Simulator, start: Solution, *, afresh: bool = False) -> None:
+        self.simulator, self.last = simulator, start
+        self.afresh = afresh or not simulator.kind.warm_start
+        self._expansion: Expansion | None = None
+
+    @property
+    def top(self) -> str:
+        """The name of the top temperature, for a converter that heats its own feed."""
+        assert isinstance(self.simulator, RecycleSimulator)
+        return self.simulator.tear.top
+
+    def solve(self, changes: Mapping[str, float]) -> Solution:
+        simulator, last, found = self.simulator, self.last, None
+        given = simulator.given(changes)
+        if given == last.given:
+            return last
+        if not self.afresh:
+            known = self._expansion
+            start = known.predict(given) if known and known.solution is last else last.w
+            found = simulator.settle(last.system, given, start)
+        if found is None or (simulator.mesh and found.mesh_error > _COARSEST * simulator.mesh.tolerance):
+            found = simulator.solve(changes)
+        self.last = found
+        return found
+
+    def expand(self, solution: Solution, inputs: Mapping[str, float]) -> Expansion:
+        self._expansion = Expansion(solution, inputs)
+        return self._expansion
