@@ -193,3 +193,9 @@ def _too_large(label: str) -> InputError:
         f"{label} is too large: a table has at most {MAX_ROWS:,} rows, {MAX_COLUMNS} columns and {MAX_CELLS:,} cells. "
         "Keep only the rows and columns that you need."
     )
+
+
+def text_of(cell: Cell) -> str:
+    if isinstance(cell, Marked):
+        return f"{cell.number:.15g}{cell.unit}"
+    return f"{cell:.15g}" if isinstance(cell, float) else cell

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass, field
 
 from synloop.errors import InputError
-from synloop.io.cells import is_missing, read_cell
-from synloop.io.headers import Heading, Vocabulary, unbracketed
-from synloop.io.sheets import SPACES, Cell, Row, Sheet
+from synloop.io.tables.cells import is_missing, read_cell
+from synloop.io.tables.headers import Heading, Vocabulary, unbracketed
+from synloop.io.tables.sheets import SPACES, Cell, Row, Sheet
 from synloop.io.units import quoted
 
 HEADER_ROWS = 200
