@@ -20,7 +20,9 @@ def execute(path: Path) -> nbformat.NotebookNode:
     # With no folders to search, "python3" is this interpreter and not a kernel that the user has installed.
     kernel = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
     with tempfile.TemporaryDirectory() as folder:
-        client = NotebookClient(notebook, kernel, timeout=600, record_timing=False, coalesce_streams=True)
+        client = NotebookClient(
+            notebook, kernel, timeout=600, record_timing=False, coalesce_streams=True, shutdown_kernel="immediate"
+        )
         client.execute(cwd=folder, cleanup_kc=True)
     notebook.metadata = {
         "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
