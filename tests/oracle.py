@@ -9,7 +9,7 @@ from functools import cache
 
 import cantera as ct
 import numpy as np
-from scipy.integrate import odeint, solve_bvp
+from scipy.integrate import odeint
 from scipy.optimize import brentq
 
 from synloop.properties import component
@@ -114,7 +114,8 @@ class Plant:
         q, b, X = hydrogen**3 / product**2, self.eta, ammonia / (0.4365 * (1 + ammonia))
         eta = b[0] + T * (b[1] + T * (b[3] + T * b[5])) + X * (b[2] + X * (b[4] + X * b[6]))
         rate = self.factor * math.exp(-self.energy / R / T) * q**self.alpha * (100**log_k * nitrogen - 1 / q)
-        rate *= min(max(eta, 0.01), 1.0)
+        eta = (eta + 0.01 + math.hypot(eta - 0.01, 0.002)) / 2  # the limits of 0.01 and 1, with their rounded corners
+        rate *= (eta + 1 - math.hypot(eta - 1, 0.002)) / 2
         return rate, -heat * rate, total * cp
 
     def integrate(self, slopes, start, volume, points=2):
@@ -178,42 +179,43 @@ class Plant:
         mixed = self.enthalpy(cold, cold_out) + (self.enthalpy(quench, cold_in) if quench.any() else 0)
         return results | {"bed.1.inlet_temperature": self.temperature(cold + quench, mixed)}
 
-    def countercurrent(self, result):
-        """The steady state at the feed temperature, as a boundary-value problem that starts from a result's profile.
+    def countercurrent(self, result, parts=8):
+        """The steady state at the feed temperature, by multiple shooting that starts from a result's profile.
 
-        Shooting from the top would not do: at low flows it magnifies rounding beyond any use.
+        One shot from the top would not do: at low flows it magnifies rounding beyond any use.
         """
-        slopes, frame, size = self._tube_slopes(-1), result.profiles, np.array([[self.feed[0] / 1000], [1], [1]])
-        guess = frame[[f"converter.{name}" for name in ("conversion", "temperature", "tube_temperature")]].to_numpy().T
-        guess = guess * [[1000], [1], [1]]
-        skip = int(np.argmax(frame["converter.y.NH3"] > 1e-3))  # the rate is singular where there is no ammonia
-        x, start = frame["position"].to_numpy()[skip:], guess[:, skip]
+        slopes, length = self._tube_slopes(-1), self.inputs["converter.volume"] / parts
+        size = np.array([self.feed[0] / 1000, 1, 1])  # so that all three unknowns count roughly in kelvin
+        names = [f"converter.{name}" for name in ("conversion", "temperature", "tube_temperature")]
+        x = np.array([[result.at(name, k * length) for name in names] for k in range(parts + 1)]) * [1000, 1, 1]
+        x[0, 0] = 0.0
 
-        def ends(top, bottom):
-            return [
-                top[0] - start[0],
-                top[1] - top[2] - start[1] + start[2],
-                bottom[2] - self.inputs["feed.temperature"],
-            ]
+        def shoot(start):
+            return self.integrate(slopes, start * size, length)[-1] / size
 
-        def derivatives(_, states):
-            return np.array([slopes(state, 0) for state in (states * size).T]).T / size
-
-        solved = solve_bvp(derivatives, ends, x, guess[:, skip:], tol=1e-2, max_nodes=3000)
-        top = solved.y[1, 0] - start[1] + guess[1, 0]
-        return {
-            "converter.inlet_temperature": top,
-            "outlet.temperature": solved.y[1, -1] if solved.success else math.inf,
-        }
+        jacobian = np.zeros((x.size, x.size))
+        jacobian[0, 0], jacobian[1, 1:3], jacobian[2, -1] = 1, (1, -1), 1
+        jacobian[3:, 3:] = -np.eye(3 * parts)
+        for iteration in range(12):
+            ends = [shoot(start) for start in x[:-1]]
+            for k in range(parts if iteration % 4 == 0 else 0):
+                moved = np.array([shoot(x[k] + 0.02 * unit) - ends[k] for unit in np.eye(3)])
+                jacobian[3 * k + 3 : 3 * k + 6, 3 * k : 3 * k + 3] = moved.T / 0.02
+            at_ends = [x[0, 0], x[0, 1] - x[0, 2], x[-1, 2] - self.inputs["feed.temperature"]]
+            step = np.linalg.solve(jacobian, np.concatenate([at_ends, (ends - x[1:]).ravel()]))
+            x -= step.reshape(x.shape)
+            if abs(step).max() < 0.02:
+                return {"converter.inlet_temperature": x[0, 1], "outlet.temperature": x[-1, 1]}
+        return {"outlet.temperature": math.inf}
 
     def _tube_slopes(self, direction):
         conductance = self.inputs["converter.heat_transfer_coefficient"] * self.inputs["converter.specific_area"]
 
         def slopes(state, _):
             extent, T, tube = state
-            rate, heat, capacity = self.slopes(self.feed + NU * extent, min(max(T, 140.0), 1200.0))
+            rate, heat, capacity = self.slopes(self.feed + NU * extent, min(max(T, 140.0), 1600.0))
             removed = conductance * (T - tube)
-            cp = self.gas.enthalpy_and_cp(min(max(tube, 140.0), 1200.0), self.P, self.feed)[1]
+            cp = self.gas.enthalpy_and_cp(min(max(tube, 140.0), 1600.0), self.P, self.feed)[1]
             return rate, (heat - removed) / capacity, removed / (direction * self.feed.sum() * cp)
 
         return slopes

@@ -100,3 +100,19 @@ def test_with_no_exchanger_area_the_feed_enters_as_it_is(example):
 )
 def test_the_mean_difference_is_logarithmic(hot, cold, expected):
     assert mean_difference(hot, cold, (10, 10), 300 * expected, 300) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        pytest.param({"feed.flow": 0.23, "feed.pressure": 105e5, "catalyst.activity": 3.7}, id="steep excess"),
+        pytest.param({"feed.flow": 0.36, "feed.pressure": 148e5, "feed.temperature": 544}, id="top above equilibrium"),
+        pytest.param(
+            {"feed.flow": 0.5, "feed.temperature": 660, "properties.eos": "SRK"}, id="corner of Soave's alpha"
+        ),
+    ],
+)
+def test_very_strong_cooling_agrees_with_multiple_shooting(example, changes):
+    result = example("autothermal").solve({"feed.temperature": 400, **changes})
+    expected = Plant(result._solution.given, changes.get("properties.eos", "PR")).countercurrent(result)
+    assert {name: result[name] for name in expected} == pytest.approx(expected, abs=0.1)

@@ -15,10 +15,10 @@ def outlets(result, key="outlet_temperature"):
     return [result[f"{bed}.{key}"] for bed in BEDS]
 
 
-def assert_agrees(result, tolerance=0.05, **options):
-    expected = Plant(result._solution.given, **options).multibed()
+def assert_agrees(result):
+    expected = Plant(result._solution.given).multibed()
     for name, number in expected.items():
-        assert result[name] == pytest.approx(number, abs=tolerance if "temperature" in name else tolerance / 500), name
+        assert result[name] == pytest.approx(number, abs=0.05 if "temperature" in name else 1e-4), name
 
 
 @pytest.mark.parametrize(
@@ -67,7 +67,7 @@ def test_an_independent_integration_agrees(example, name, pressure, temperature,
         "feed.flow": flow,
         "catalyst.activity": activity,
     }
-    assert_agrees(example(name).solve(changes), tolerance=0.2)  # the oracle clips eta where synloop rounds it
+    assert_agrees(example(name).solve(changes))
 
 
 @pytest.mark.parametrize(
