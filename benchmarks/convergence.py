@@ -23,8 +23,10 @@ AGREEMENT = 0.5
 """K, with the independent integration."""
 
 SRK_CORNER = 1020.0
-"""K. Just above, Soave's alpha for nitrogen passes zero and the enthalpy jumps by what is worth a few K. The independent
-integration works in temperature and misses that jump, so it cannot confirm a result that crosses it."""
+"""K. Just above, Soave's alpha for nitrogen passes zero, and the enthalpy jumps by what is worth a few K.
+
+The independent integration works in temperature and misses that jump, so it cannot confirm a result that crosses it.
+"""
 
 FEED, TOP = "feed.temperature", "converter.inlet_temperature"
 EXCHANGER = {"exchanger": {"area": 120, "heat_transfer_coefficient": 536}, "bed.1.inlet_temperature": None}
