@@ -56,7 +56,7 @@ def fit(gas: str, eos: str, folder: Path) -> dict[str, Any]:
     measured, data = len(data), data[data.P_Pa > boiling]
     solution = least_squares(
         lambda scaled: np.nan_to_num(residuals(scaled * SCALES, fluid, data), nan=1.0).ravel(),
-        [2.5, 0.1, 0.2],
+        [2.5, 0.1, -0.2],
         diff_step=1e-5,
         xtol=1e-3,
         loss=LOSSES[gas],

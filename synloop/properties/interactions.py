@@ -18,7 +18,7 @@ _PLATEAU = 1.3
 
 @dataclass(frozen=True)
 class Pair:
-    """a_ij = (1 - Cij) sqrt(a_i a_j) with Cij = cij + cij_slope (T - 300 K), and b_ij = (1 - dij)(b_i + b_j)/2."""
+    """a_ij = (1 - Cij) sqrt(a_i a_j) with Cij = cij + cij_slope (T - 300 K), and b_ij = (1 + dij)(b_i + b_j)/2."""
 
     label: str
     values: Mapping[str, Scalar]

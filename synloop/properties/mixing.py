@@ -1,7 +1,7 @@
 """The quadratic mixing rules.
 
 a = (sum y_i sqrt(a_i))^2 - 2 sum_pairs y_i y_j Cij sqrt(a_i a_j)
-b = sum y_i b_i - sum_pairs y_i y_j Dij (b_i + b_j)
+b = sum y_i b_i + sum_pairs y_i y_j Dij (b_i + b_j)
 
 Only pairs that have a parameter cost anything. Derivatives are scaled as in `cubic`.
 """
@@ -82,7 +82,7 @@ class Mixture:
         y, b = self.y, self.isotherm.b
         value = sum([fraction * b[name][order] for name, fraction in y.items()])
         for (i, j), dij in self.isotherm.dij.items():
-            value = value - dij * (b[i][order] + b[j][order]) * y[i] * y[j]
+            value = value + dij * (b[i][order] + b[j][order]) * y[i] * y[j]
         return value
 
     def partial_attraction(self, name: str) -> Scalar:
@@ -99,5 +99,5 @@ class Mixture:
         value = b[name][0]
         for (i, j), dij in self.isotherm.dij.items():
             weight = y[i] * y[j] - (y[j] if name == i else y[i] if name == j else 0.0)
-            value = value + dij * (b[i][0] + b[j][0]) * weight
+            value = value - dij * (b[i][0] + b[j][0]) * weight
         return value

@@ -134,7 +134,7 @@ class CubicState(State):
 
         def choose(a: float, b: float) -> float:
             if not b > 0:
-                raise InputError(f"The mixture's covolume is {b:g}; check the composition, and that every dij < 1.")
+                raise InputError(f"The mixture's covolume is {b:g}; check the composition, and that every dij > -1.")
             liquid, vapor = family.roots(a, b)
             if phase == "stable" and liquid < vapor:
                 d1, d2 = family.d1 * b, family.d2 * b

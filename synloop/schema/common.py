@@ -82,7 +82,7 @@ class Properties(Section):
     interactions: Literal["library", "none"] = "library"
     cij: dict[str, Annotated[float, Quantity("", -10.0, 10.0)]] = Field(default_factory=dict)
     cij_slope: dict[str, Annotated[float, Quantity("1/K", -1.0, 1.0)]] = Field(default_factory=dict)
-    dij: dict[str, Annotated[float, Quantity("", -10.0, 1.0)]] = Field(default_factory=dict)
+    dij: dict[str, Annotated[float, Quantity("", -1.0, 10.0)]] = Field(default_factory=dict)
     volume_shift: Literal[False, True, "tabulated"] = False
     heat_capacity: Annotated[float, Quantity("J/kg/K", 1.0, 1e6, positive=True, other_units=("J/mol/K",))] | None = None
     components: dict[str, Constants] = Field(default_factory=dict)

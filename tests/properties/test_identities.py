@@ -213,3 +213,12 @@ def test_temperature_from_enthalpy_or_entropy():
         fluid.temperature_at(1e5, named(GAS), enthalpy=-1e6)
     with pytest.raises(InputError, match="exactly one"):
         fluid.temperature_at(1e5, named(GAS))
+
+
+def test_a_positive_dij_enlarges_the_covolume_as_chen_defines_it():
+    def covolume(y, dij=0.0):
+        return Fluid(["H2", "NH3"], dij={"H2/NH3": dij}).state(500.0, 1e7, y).covolume
+
+    first, second = covolume({"H2": 1.0}), covolume({"NH3": 1.0})
+    expected = (first + second) / 4 + (1 + 0.1) * (first + second) / 4
+    assert covolume({"H2": 0.5, "NH3": 0.5}, 0.1) == pytest.approx(expected)

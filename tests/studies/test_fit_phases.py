@@ -35,8 +35,8 @@ def reasons(fit):
 
 @pytest.fixture(scope="module")
 def generated():
-    """Tie lines with Cij = 0.3 + 0.001 (T - 300 K) and Dij = 0.04."""
-    fluid = Fluid(["H2", "NH3"], cij={"H2/NH3": 0.3}, cij_slope={"H2/NH3": 0.001}, dij={"H2/NH3": 0.04})
+    """Tie lines with Cij = 0.3 + 0.001 (T - 300 K) and Dij = -0.04."""
+    fluid = Fluid(["H2", "NH3"], cij={"H2/NH3": 0.3}, cij_slope={"H2/NH3": 0.001}, dij={"H2/NH3": -0.04})
     lines = [tie_line(fluid, T, P) for T in (280, 350) for P in (6e6, 15e6, 40e6)]
     rows = [(t.temperature, t.pressure, t.liquid.mole_fractions["H2"], t.vapor.mole_fractions["H2"]) for t in lines]
     return pd.DataFrame(rows, columns=["T [K]", "P [Pa]", "x1", "y1"])
@@ -45,7 +45,7 @@ def generated():
 @pytest.mark.parametrize("objective", ["composition", "fugacity"])
 def test_generated_tie_lines_give_back_their_parameters(example, generated, objective):
     fit = example("h2-ammonia").fit(generated, objective=objective, per_isotherm=True)
-    assert [fit[CIJ], fit[SLOPE], fit[DIJ]] == pytest.approx([0.3, 0.001, 0.04], rel=1e-5)
+    assert [fit[CIJ], fit[SLOPE], fit[DIJ]] == pytest.approx([0.3, 0.001, -0.04], rel=1e-5)
     assert max(fit.deviations.values()) < 1e-6
     assert [isotherm["parameters"][CIJ]["value"] for isotherm in fit.isotherms] == pytest.approx([0.28, 0.35], rel=1e-5)
 
