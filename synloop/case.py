@@ -185,8 +185,11 @@ class Case:
         """The Pyomo model, solved and scaled. It is a copy to extend: changing it does not change the case."""
         from synloop.flowsheets import simulator_for
 
-        found = getattr(self.solve(), "free", None) if self._spec.specify else None
-        solution = simulator_for(self._spec).solve(found)
+        spec, found = self._spec, None
+        if spec.specify:  # it may free an input that this case does not give
+            result = self.solve()
+            spec, found = result._case._spec, getattr(result, "free", None)
+        solution = simulator_for(spec).solve(found)
         return solution.system.export(solution.given, solution.w)
 
     @property

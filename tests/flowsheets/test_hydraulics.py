@@ -5,6 +5,7 @@ from math import log, pi, sqrt
 
 import cantera as ct
 import numpy as np
+import pint
 import pytest
 from fluids.packed_bed import Ergun
 from oracle import MOLAR_MASS, NAMES, NU, Plant
@@ -189,3 +190,8 @@ def test_a_film_result_can_be_limited(example):
     best = case.optimize(at_most={"pressure_drop": "0.75 bar", "bed.1.max_film_resistance": 0.03})
     assert best["bed.1.max_film_resistance"] == pytest.approx(0.03, rel=1e-3)
     assert best["conversion"] < case.optimize()["conversion"]
+
+
+def test_a_position_may_be_a_pint_length(example):
+    result = example("axial-bed").solve()
+    assert result.at("pressure", pint.Quantity(50.0, "cm")) == pytest.approx(result.at("pressure", "0.5 m"), rel=1e-12)

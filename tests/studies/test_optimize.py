@@ -229,3 +229,14 @@ def test_the_reference_cases(shared, name, conversion):
     assert synloop.load(shared / "cases" / f"{name}.toml").optimize()["conversion"] == pytest.approx(
         conversion, abs=2e-3
     )
+
+
+def test_an_optimum_with_a_rate_law_in_python_is_read_by_name_and_saved(tmp_path):
+    law = synloop.RateLaw({"N2": -1, "H2": -3, "NH3": 2}, lambda gas, k: 1e-3 * gas.concentration("N2"))
+    feed = {"flow": "100 mol/s", "pressure": 1e7, "composition": {"N2": 0.25, "H2": 0.75}}
+    bed = {"volume": 1.0, "inlet_temperature": 650}
+    case = synloop.load({"flowsheet": "multibed", "feed": feed, "catalyst": {"rate": law}, "bed": [bed]})
+    optimum = case.optimize(maximize="conversion", vary={"bed.1.volume": (0.5, 2.0)})
+    assert "conversion" in optimum and "nothing" not in optimum and list(optimum) == list(optimum.values)
+    saved = {path.name for path in optimum.save(tmp_path)}
+    assert "result.json" in saved and "optimum.toml" not in saved

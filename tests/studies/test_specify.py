@@ -139,3 +139,10 @@ def test_sensitivities_agree_with_finite_differences(example, name, profiles):
         if step:
             change = (values({key: number + step}) - values({key: number - step})) / 2
             assert table[key].to_numpy() * step / sizes == pytest.approx(change / sizes, rel=1e-3, abs=2e-9), key
+
+
+def test_the_model_has_a_free_input_that_the_case_does_not_give(example):
+    specify = {"fix": {"bed.2.inlet_temperature": "700 K"}, "free": {"bed.2.quench": [0.01, 0.5]}}
+    changes = {"feed.temperature": "250 degC", "bed.2.inlet_temperature": None, "specify": specify}
+    case = example("three-bed").with_values(changes)
+    assert case.model.inputs["bed.2.quench"].value == pytest.approx(case.solve()["bed.2.quench"])
