@@ -40,7 +40,7 @@ def as_xlsx(tables: Sequence[Table], warnings: Sequence[str]) -> bytes:
     from openpyxl.utils import get_column_letter
 
     def cell(sheet: Any, value: Any, bold: bool = False) -> Any:
-        if value is None or value is pd.NA or value != value:
+        if value is None or value is pd.NA or value != value or value == "":
             return None
         if isinstance(value, Real) and math.isfinite(value):
             return value
