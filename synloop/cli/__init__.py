@@ -10,7 +10,7 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import synloop
 from synloop.cli.commands import STUDIES
@@ -18,10 +18,6 @@ from synloop.cli.parser import parse
 from synloop.errors import InputError, SolveError
 from synloop.io.casefile import copy_example, examples, parse_setting, read_case
 from synloop.io.outcome import FORMAT, check_output_directory
-
-if TYPE_CHECKING:
-    pass
-
 
 SOLVED, NOT_SOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 

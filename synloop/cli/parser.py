@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import os
+import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NoReturn
+from typing import NoReturn
 
 import synloop
 from synloop.errors import InputError
-
-if TYPE_CHECKING:
-    pass
+from synloop.io.files import decode
 
 
 class _Parser(argparse.ArgumentParser):
@@ -105,4 +105,12 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if rest:
         arguments.data += rest
+    for key, item in vars(arguments).items():
+        if isinstance(item, list) and key != "data":
+            item[:] = map(_as_text, item)
     return arguments
+
+
+def _as_text(word: str) -> str:
+    """Bytes that the locale cannot decode, such as a degree sign in the C locale, are read as a file's would be."""
+    return decode(os.fsencode(word), "option") if re.search("[\udc80-\udcff]", word) else word

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 SLACK = 0.05
 """K by which a temperature may pass a limit unremarked, since an optimum lies on it to within the mesh error."""
+TRACE = 1e-5
+"""The mole fraction of a catalyst poison that passes unremarked."""
 
 
 def warnings(sheet: Flowsheet, solution: Solution) -> list[str]:
@@ -29,7 +31,7 @@ def warnings(sheet: Flowsheet, solution: Solution) -> list[str]:
 
         T, P = (_along_beds(solution, name) for name in ("temperature", "pressure"))
         temperatures += [float(T.min()), float(T.max())]
-        messages += [*_mesh(solution), *_catalyst(solution, T, P), *_effectiveness(solution, T, P)]
+        messages += [*_mesh(solution), *_catalyst(solution, T, P), *_poisons(solution), *_effectiveness(solution, T, P)]
         messages += packing.warnings(solution)
     return [*messages, *_condensation(solution), *property_warnings(sheet, temperatures)]
 
@@ -73,6 +75,22 @@ def _catalyst(solution: Solution, T: np.ndarray, P: np.ndarray) -> Iterator[str]
                 f"The rate law '{law.name}' is used at {_span(used / scale)} {unit}, outside its range of "
                 f"{low / scale:.0f} to {high / scale:.0f} {unit}."
             )
+
+
+def _poisons(solution: Solution) -> Iterator[str]:
+    spec, first = solution.sheet.spec, next(iter(solution.sheet.stages))
+    if not isinstance(spec.catalyst.rate, str):  # a user's own law, which may be about these very compounds
+        return
+    found = [
+        name
+        for name, pure in spec.fluid.components.items()
+        if {"O", "S", "Cl"} & pure.elements.keys() and solution[f"{first}.y.{name}"] > TRACE
+    ]
+    if found:
+        yield (
+            f"The catalyst meets {', '.join(found)}. The model takes that as inert, but compounds of oxygen, sulphur "
+            "and chlorine poison an ammonia catalyst. Allow for it in catalyst.activity."
+        )
 
 
 def _effectiveness(solution: Solution, T: np.ndarray, P: np.ndarray) -> Iterator[str]:

@@ -15,12 +15,15 @@ from synloop.models.ammonia import FUGACITIES
 from synloop.models.kinetics import Chemistry
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
     from synloop.flowsheets.solution import Solution
 
 _EDGE = 1e-6
 """How far to stay from a composition that lacks a reactant or a product, as a share of the range between the two."""
+_LABEL = (0.09, 0.04)
+"""The width and height of a bed's name, as shares of the plot."""
 
 
 class ReactionPlane:
@@ -99,8 +102,6 @@ def figure(solution: Solution) -> Figure:
     for number, (along_T, along_X) in enumerate(paths, 1):
         label = "in the catalyst" if number == 1 else None
         axis.plot(along_T, 100 * along_X, color=COLORS[0], linewidth=2, marker="o", markevery=[0], label=label)
-        name = f"bed {number}" if len(paths) > 1 else "inlet"
-        axis.annotate(name, (along_T[0], 100 * along_X[0]), (-7, 0), textcoords="offset points", ha="right", va="top")
         if number > 1:
             ends = np.column_stack([np.array(paths[number - 2])[:, -1], (along_T[0], along_X[0])])
             axis.plot(ends[0], 100 * ends[1], ":", color=COLORS[0], label="between beds" if number == 2 else None)
@@ -120,4 +121,16 @@ def figure(solution: Solution) -> Figure:
     axis.set_xlabel("temperature [K]")
     axis.set_ylabel(f"conversion of {plane.reactant} in the local gas [%]")
     axis.legend()
+    _name_inlets(axis, [(along_T[0], 100 * along_X[0]) for along_T, along_X in paths])
     return drawn
+
+
+def _name_inlets(axis: Axes, inlets: list[tuple[float, float]]) -> None:
+    """The first and the last come first; a name that would run into another is left out."""
+    taken: list[np.ndarray] = []
+    for number in dict.fromkeys([1, len(inlets), *range(2, len(inlets))]):
+        place = axis.transLimits.transform(inlets[number - 1])
+        if not any((abs(place - other) < _LABEL).all() for other in taken):
+            taken.append(place)
+            name = f"bed {number}" if len(inlets) > 1 else "inlet"
+            axis.annotate(name, inlets[number - 1], (-7, 0), textcoords="offset points", ha="right", va="top")

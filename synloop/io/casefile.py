@@ -14,6 +14,8 @@ from synloop.io.units import quoted
 EXAMPLES = Path(__file__).parent.parent / "examples"
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 8
+_ODD_SPACES = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\xa0\u2000-\u200b\u202f\u3000]""")
+"""Those that come with text pasted from a web page or a word processor. Within quotes they are kept."""
 
 
 def examples() -> dict[str, Path]:
@@ -40,7 +42,7 @@ def read_case(path: Path) -> dict[str, Any]:
     if re.search(r"(\.[^.=\n]*){200}", re.sub(r"#.*|=.*", "", text)):  # the TOML reader is quadratic in a key's parts
         raise InputError(f"The case file '{path}' has a key with too many parts. Is it the right file?")
     try:
-        tables = tomllib.loads(text)
+        tables = tomllib.loads(_ODD_SPACES.sub(lambda found: found[1] or " ", text))
     except (ValueError, RecursionError) as error:
         raise InputError(f"The case file '{path}' is not valid TOML: {_explained(error, text)}") from None
     if not tables:

@@ -1,5 +1,6 @@
 """The Figure class behind `new_figure`, kept apart so that matplotlib is imported only to draw."""
 
+import warnings
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -22,7 +23,9 @@ class PlainFigure(Figure):
         }
         for text in self.findobj(Text):
             text.set_parse_math(text in powers_of_ten)
-        super().draw(renderer)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")  # a box is drawn; the tables have the text
+            super().draw(renderer)
 
     def _repr_png_(self) -> bytes:
         return png(self, dpi=100)

@@ -29,7 +29,7 @@ def printable(text: object) -> str:
 
 def sentence(name: str) -> str:
     """A file stem or a status as a caption."""
-    return name[:1].upper() + name[1:].replace("_", " ")
+    return name[:1].upper() + name[1:].replace("_", " ").replace("-", " ")
 
 
 def flat(table: Table) -> pd.DataFrame:
