@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +13,6 @@ from synloop.flowsheets.berty.flowsheet import TOLERANCE, Berty, Course, Survey
 from synloop.flowsheets.simulator import Simulator
 from synloop.flowsheets.solution import Solution, Stream
 from synloop.flowsheets.system import LOCK, Probe, System
-
-if TYPE_CHECKING:
-    pass
-
 
 _MESHES = (12, 24, 48)
 

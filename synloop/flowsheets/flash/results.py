@@ -3,14 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from synloop.algebra import Scalar
 from synloop.properties.flash.isothermal import Equilibrium
 from synloop.properties.fluid import Fluid
-
-if TYPE_CHECKING:
-    pass
 
 
 @dataclass(frozen=True)

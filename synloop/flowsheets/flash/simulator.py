@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +14,6 @@ from synloop.flowsheets.simulator import Simulator
 from synloop.flowsheets.solution import At, Solution, Stream
 from synloop.flowsheets.system import LOCK, System
 from synloop.properties.flash.isothermal import Equilibrium
-
-if TYPE_CHECKING:
-    pass
 
 
 class FlashSolution(Solution):
