@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, KeysView, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -43,6 +43,14 @@ class ByName(Outcome):
     def __iter__(self) -> Iterator[str]:
         return iter(self.values)
 
+    def keys(self) -> list[str]:
+        """The names, so that `dict(outcome)` works."""
+        return list(self)
+
+    def get(self, name: str, default: float | None = None) -> float | None:
+        """The value, or the default where there is none, as for an absent phase."""
+        return self[name] if name in self else default
+
     def _unknown(self, name: object) -> UnknownName:
         return UnknownName(f"There is no result {name!r}. {suggestion(str(name), self.values)}")
 
@@ -56,10 +64,19 @@ class Result(ByName):
     def __getitem__(self, name: str) -> float:
         sheet = self._solution.sheet
         if name not in sheet.results and name not in sheet.inputs:
+            if name in self.profiles:
+                raise UnknownName(f"{name} is a profile. Use result.profiles[{name!r}], or result.at(name, position).")
             raise self._unknown(name)
         if name in sheet.absent(self._solution):
             raise UnknownName(f"{name} has no value here: that phase or event is absent.")
         return self._solution[name]
+
+    def keys(self) -> KeysView[str]:
+        return self.values.keys()
+
+    def get(self, name: str, default: Any = None) -> Any:
+        """The value, or `default` if there is none, as for an absent phase."""
+        return self.values.get(name, default)
 
     @property
     def values(self) -> dict[str, float]:

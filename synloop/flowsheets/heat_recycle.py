@@ -92,9 +92,9 @@ class Scan:
             best = min(near, key=lambda t: abs(self._excess(t)), default=None)
             if best is None or (abs(self._excess(best)) > 1 and tolerance > 1e-12):
                 continue
-            state = simulator.settle(simulator.system, self._given, self._points[best].w)
+            state = simulator.resolved(simulator.settle(simulator.system, self._given, self._points[best].w))
             with suppress(SolveError):
-                if state is None or not simulator.is_accurate(state) or abs(state[name] - top) > 0.5:
+                if state is None or abs(state[name] - top) > 0.5:
                     state = simulator.solve_from(simulator.cut(self._given, best), self._given, skip_standard=True)
                 if abs(state[name] - top) < 0.5:
                     return state
@@ -161,7 +161,7 @@ class RecycleSimulator(Simulator):
             if solution is None:
                 raise SolveError(f"The heat recycle has no steady state with {self.tear.top} below {HOTTEST:.0f} K.")
             solution.extinguished = scan.is_extinguished(solution)
-            if solution.system is self.system and not solution.extinguished:
+            if not solution.extinguished:
                 self._ignited = solution
         else:
             solution.extinguished = False
@@ -172,19 +172,18 @@ class RecycleSimulator(Simulator):
         anchor = self._ignited
         if anchor is None or any(abs(given[name] - old) > 0.2 * abs(old) for name, old in anchor.given.items()):
             return None
-        solution = self.solve_warm(given)
-        top = self.system.slots[self.tear.top]
-        if solution is None or abs(solution.w[top] - anchor.w[top]) > 2 * STEP or not self.is_accurate(solution):
+        solution, top = self.solve_warm(given), self.tear.top
+        if solution is None or abs(solution[top] - anchor[top]) > 2 * STEP:
             return None
         kept_its_branch = self.system.square(given).newton.iterations == 0  # old factors diverge across a turning point
-        return solution if kept_its_branch or self.is_stable(solution) else None
+        return self.resolved(solution) if kept_its_branch or self.is_stable(solution) else None
 
     def from_top(self, given: dict[str, float]) -> Solution:
         """The one steady state that has the top temperature given."""
         if self.tear.slack == FEED:
             return self.solve_forward(given)
-        solution = self.solve_warm(given)
-        if solution is not None and self.is_accurate(solution) and solution[FEED] > COLDEST:
+        solution = self.resolved(self.solve_warm(given))
+        if solution is not None and solution[FEED] > COLDEST:
             return solution
         top = given[self.tear.top]
 

@@ -1,7 +1,7 @@
 """Solves a flowsheet again and again, with an answer that does not depend on what was solved before.
 
-Every solve aims at the same discrete equations: those on the standard mesh if its error is within the tolerance, else
-those on the mesh that marching along the beds gives. The last solution serves only as a quicker start.
+Every solve aims at the same discrete equations: those on the coarsest of three standard meshes whose error is within
+the tolerance, else those on the mesh that marching along the beds gives. The last solution is only a quicker start.
 """
 
 import copy
@@ -17,6 +17,8 @@ from synloop.flowsheets.system import LOCK, System
 from synloop.schema.catalyst import MAX_ELEMENTS
 
 _MOST_REFINEMENTS = 4
+_NEARLY = 20.0
+"""Up to this many times the tolerance, a standard mesh of twice the elements is likely to be enough."""
 
 
 class Simulator:
@@ -60,9 +62,7 @@ class Simulator:
     def solve_forward(self, given: Mapping[str, float]) -> Solution:
         """For a choice of given quantities with which the flowsheet can start itself."""
         solution = self.solve_warm(given)
-        if solution is not None and self.is_accurate(solution):
-            return solution
-        return self._solve_cold(given, standard_mesh_fails=solution is not None)
+        return self.resolved(solution) or self._solve_cold(given, standard_mesh_fails=solution is not None)
 
     def solve_warm(self, given: Mapping[str, float]) -> Solution | None:
         """From the last solution with the same quantities given, on the standard mesh."""
@@ -75,12 +75,34 @@ class Simulator:
         solution = None if w is None else Solution(system, given, w)
         if solution is None or not system.sheet.accepts(solution):
             return None
-        if system is self.system and system.has_standard_mesh(solution.w):
+        if system.has_standard_mesh(solution.w):
             self._last[system.square(given)] = solution.w
         return solution
 
     def is_accurate(self, solution: Solution) -> bool:
         return self.mesh is None or solution.mesh_error <= self.mesh.tolerance
+
+    def resolved(self, solution: Solution | None) -> Solution | None:
+        """A solution on the first standard mesh if it is accurate, else the same on a finer one, if that is."""
+        for factor in (2, 4, 0):
+            if solution is None or self.is_accurate(solution):
+                return solution
+            mesh = self.spec.mesh
+            if not (mesh.refine and 0 < factor * mesh.elements <= MAX_ELEMENTS):
+                break
+            if solution.mesh_error > _NEARLY * mesh.tolerance:
+                break
+            solution = self._on_standard_mesh(self._system(factor * mesh.elements), solution)
+        return None
+
+    def _on_standard_mesh(self, system: System, coarse: Solution) -> Solution | None:
+        start = self._last.get(system.square(coarse.given))
+        solution = None if start is None else self.settle(system, coarse.given, start)
+        streams = coarse.system.streams(coarse.w)
+        if solution is not None and np.allclose(system.streams(solution.w), streams, rtol=2e-3, atol=1e-9):
+            return solution  # and not another steady state
+        system.start_from(coarse.system, coarse.given, coarse.w)
+        return self.settle(system, coarse.given, system.starting_point(adapt=False))
 
     def estimate(self, given: Mapping[str, float]) -> Solution:
         """Quicker than `solve_forward`, and as good for the streams; but the profiles may be off their equations."""
@@ -109,6 +131,8 @@ class Simulator:
             best = self.settle(system, given, system.starting_point(adapt=adapt)) or best
             if best is not None and (self.is_accurate(best) or not refine):
                 return best
+            if not adapt and (finer := self.resolved(best)) is not None:
+                return finer
         if refine and (best is None or best.system is not system):
             system = self._system_for(2 * system.sheet.elements)
             _start(system, start)
