@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, KeysView, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -70,13 +70,6 @@ class Result(ByName):
         if name in sheet.absent(self._solution):
             raise UnknownName(f"{name} has no value here: that phase or event is absent.")
         return self._solution[name]
-
-    def keys(self) -> KeysView[str]:
-        return self.values.keys()
-
-    def get(self, name: str, default: Any = None) -> Any:
-        """The value, or `default` if there is none, as for an absent phase."""
-        return self.values.get(name, default)
 
     @property
     def values(self) -> dict[str, float]:

@@ -136,5 +136,5 @@ def _condensation(solution: Solution) -> Iterator[str]:
 
 
 def _span(values: np.ndarray) -> str:
-    low, high = f"{values.min():.0f}", f"{values.max():.0f}"
+    low, high = (f"{number:.0f}" if number >= 10 else f"{number:.2g}" for number in (values.min(), values.max()))
     return low if low == high else f"{low} to {high}"

@@ -194,7 +194,7 @@ class FitResult(ByName, OfCase):
             return [Table("Residuals", frame, note, file="residuals")]
         largest = frame.loc[frame["weighted"].abs().nlargest(10).index]
         return [
-            Table("Largest residuals", largest, f"{note} --out saves all {len(frame)}."),
+            Table("Largest residuals", largest, f"{note} A saved fit holds all {len(frame)}."),
             Table("Residuals", frame, note, file="residuals", brief=False),
         ]
 

@@ -167,7 +167,8 @@ class Optimum(ByName):
             for name, column in summaries.items():
                 numbers, unit = display(str(name), column, self._unit(str(name)))
                 frame[headed(str(name), unit)] = numbers
-            tables.append(Table("Starts", frame, "An empty row is a start that led to no optimum.", file="starts"))
+            note = "An empty row is a start that led to no optimum." * (not all(self._starts))
+            tables.append(Table("Starts", frame, note, file="starts"))
         return [*tables, *self.result._tables()]
 
     def figures(self) -> dict[str, Figure]:
