@@ -114,8 +114,10 @@ class Plant:
         q, b, X = hydrogen**3 / product**2, self.eta, ammonia / (0.4365 * (1 + ammonia))
         eta = b[0] + T * (b[1] + T * (b[3] + T * b[5])) + X * (b[2] + X * (b[4] + X * b[6]))
         rate = self.factor * math.exp(-self.energy / R / T) * q**self.alpha * (100**log_k * nitrogen - 1 / q)
-        eta = (eta + 0.01 + math.hypot(eta - 0.01, 0.002)) / 2  # the limits of 0.01 and 1, with their rounded corners
-        rate *= (eta + 1 - math.hypot(eta - 1, 0.002)) / 2
+        if b[1]:  # the polynomial has the limits 0.01 and 1, with rounded corners; a given constant has none
+            eta = (eta + 0.01 + math.hypot(eta - 0.01, 0.002)) / 2
+            eta = (eta + 1 - math.hypot(eta - 1, 0.002)) / 2
+        rate *= eta
         return rate, -heat * rate, total * cp
 
     def integrate(self, slopes, start, volume, points=2):
