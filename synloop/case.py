@@ -85,7 +85,7 @@ class Case:
         `specify` fixes results, and as many inputs, named in `free`, move to meet them. Each replaces its part of the
         case's [specify]; `specify={}` turns that off.
         """
-        case, numbers = self._resolve(changes or {})
+        case, numbers = self._resolve({} if changes is None else changes)
         if specify is None and free is None and case._spec.specify is None:
             return Result(case, case._simulator.solve(numbers))
         from synloop.studies.specify import solve_specified
@@ -244,8 +244,8 @@ class Case:
 
     def _resolve(self, changes: Mapping[str, Any]) -> tuple[Case, dict[str, float]]:
         """A case with the structure that these changes ask for, and the changes to its inputs in SI units."""
-        case = self
-        if not all(self._takes(name, value) for name, value in _checked(changes).items()):
+        case, changes = self, _checked(changes)
+        if not all(self._takes(name, value) for name, value in changes.items()):
             case = self._variant(changes)
         return case, {name: case._in_si(name, value) for name, value in changes.items() if case._takes(name, value)}
 
@@ -292,4 +292,4 @@ class Case:
 def _checked(changes: Mapping[str, Any]) -> Mapping[str, Any]:
     if not hasattr(changes, "items") or not all(isinstance(name, str) for name, _ in changes.items()):
         raise InputError("Give changes as a dictionary by dotted name, like {'feed.pressure': '200 bar'}.")
-    return changes
+    return changes if isinstance(changes, dict) else dict(changes.items())  # a row of a DataFrame, say

@@ -49,7 +49,7 @@ class ByName(Outcome):
 
     def get(self, name: str, default: float | None = None) -> float | None:
         """The value, or the default where there is none, as for an absent phase."""
-        return self[name] if name in self else default
+        return self[name] if name in self.values else default
 
     def _unknown(self, name: object) -> UnknownName:
         return UnknownName(f"There is no result {name!r}. {suggestion(str(name), self.values)}")

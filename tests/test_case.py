@@ -4,6 +4,7 @@ import tomllib
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import pandas as pd
 import pint
 import pyomo.environ as pyo
 import pytest
@@ -197,3 +198,11 @@ def test_plain_targets_are_saved_with_their_units(example, load_text):
         {"specify": {"fix": {"bed.1.outlet_temperature": 780}, "free": {INLET: (600, 700)}}}
     )
     assert load_text(case.to_toml()).solve()["bed.1.outlet_temperature"] == pytest.approx(780)
+
+
+def test_rows_go_in_and_dictionaries_come_out(example):
+    result = example("three-bed").solve(pd.Series({"feed.pressure": 2e7, "properties.eos": "PR"}))
+    assert dict(result) == result.values
+    assert (result.get("outlet.pressure"), result.get("liquid.x.H2")) == (pytest.approx(2e7), None)
+    with pytest.raises(KeyError, match="is a profile"):
+        result["temperature"]

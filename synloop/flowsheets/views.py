@@ -10,7 +10,7 @@ import numpy as np
 from synloop.constants import BAR
 from synloop.flowsheets import reaction_plane
 from synloop.io.outcome import Table
-from synloop.io.plots import COLORS, axis_label, new_figure
+from synloop.io.plots import COLORS, axis_label, level_constant, new_figure
 from synloop.io.units import display
 from synloop.models import collocation
 
@@ -138,9 +138,7 @@ def profile_figure(sheet: Flowsheet, solution: Solution, measured: Measured) -> 
         if marks := _marks(solution, name, measured):
             x, y = np.array(marks).T
             axis.plot(x, display(name, y, units[column])[0], "o", color=COLORS[1], label="measured")
-        low, high = axis.dataLim.intervaly
-        if 0 <= high - low < 1e-9 * high:  # a constant, whose rounding errors would fill the plot
-            axis.set_ylim(0.95 * high, 1.05 * high)
+        level_constant(axis)
         if len(axis.lines) > 1:
             axis.legend()
         axis.set_ylabel(axis_label(name, units[column]))

@@ -40,6 +40,13 @@ def axis_label(name: str, si_unit: str) -> str:
     return headed(name, display(name, 1.0, si_unit)[1])
 
 
+def level_constant(axis: Axes) -> None:
+    """Show a constant as a level line, since its rounding errors would otherwise fill the plot."""
+    low, high = axis.dataLim.intervaly
+    if 0 <= high - low < 1e-8 * abs(high):
+        axis.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
+
+
 def png(figure: Figure, dpi: int = 130) -> bytes:
     """The figure as a PNG image."""
     buffer = io.BytesIO()

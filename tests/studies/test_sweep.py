@@ -296,3 +296,9 @@ def test_a_dask_cluster_compiles_the_case_once(case, serial):
         assert case.sweep({P: [2e7]}, executor=client).status == "converged"
         assert len(kept) == 1
         assert client.submit(lambda: [id(case) for case in sweep_run._compiled.values()], pure=False).result() == kept
+
+
+def test_rounding_errors_do_not_fill_a_plot(example):
+    sweep = example("three-bed").sweep({"catalyst.alpha": [0.66, 0.66 + 1e-11]})
+    low, high = sweep.plot("conversion").axes[0].get_ylim()
+    assert high - low > 1

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from synloop.errors import InputError
-from synloop.io.plots import COLORS, axis_label, new_figure
+from synloop.io.plots import COLORS, axis_label, level_constant, new_figure
 from synloop.io.units import display, quoted
 
 if TYPE_CHECKING:
@@ -63,6 +63,7 @@ def figure(plan: Plan, frame: DataFrame, shown: Mapping[str, str], kind: str, er
             label = ", ".join(column.label(level) for column, level in zip(others, levels, strict=False))
             joined = not scattered and first.unit is not None
             _line(axis, x[chosen], y[chosen], None if band is None else band[chosen], number, label, joined)
+        level_constant(axis)
     if not contours and not scattered and len(families) > 1:
         lines = [line for line in axes[0].lines if not str(line.get_label()).startswith("_")]
         drawn.legend(handles=lines, loc="outside lower center", ncols=max(1, across // len(others)), frameon=False)
