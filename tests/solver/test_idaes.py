@@ -141,6 +141,6 @@ import synloop.solver
 def test_either_order_of_import(imports):
     check = """
 for solver in get_solver(), get_solver("ipopt_v2"):
-    assert isinstance(solver, Solver) and solver.options["max_iter"] == 200
+    assert isinstance(solver, synloop.solver.plugin.Solver) and solver.options["max_iter"] == 200
 """
     subprocess.run([sys.executable, "-c", imports + check], check=True)
