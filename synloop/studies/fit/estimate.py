@@ -52,8 +52,9 @@ def estimate(model: Model, parameters: Sequence[Parameter], loss_name: str = "sq
         if model.settle(values, attempt):
             return Estimate(model, Point(model, parameters, loss, values))
     raise SolveError(
-        "The fit does not settle: solved afresh at the fitted values, the model keeps reaching another steady state. "
-        "A run is likely close to ignition or blow-out. Give its top temperature in place of its feed temperature."
+        "The fit does not settle: solved afresh at the fitted values, the model keeps reaching another state. For a "
+        "run close to ignition or blow-out, give its top temperature in place of its feed temperature. For phase "
+        "equilibrium, check that the components are those of the data, and leave out points near a critical one."
     )
 
 
