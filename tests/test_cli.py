@@ -1,3 +1,4 @@
+import io
 import subprocess
 import sys
 from pathlib import Path
@@ -122,3 +123,13 @@ def test_a_refusal_needs_no_modelling_library(arguments):
         f"import sys, synloop.cli as c; c.main({arguments}); print({{'idaes', 'pyomo', 'casadi'}} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.endswith("set()\n")
+
+
+def test_a_closed_pipe_is_not_taken_for_a_failed_solve(example, monkeypatch):
+    class Closed(io.StringIO):
+        def write(self, text):
+            raise BrokenPipeError
+
+    monkeypatch.setattr(sys, "stdout", Closed())
+    with pytest.raises(BrokenPipeError):  # which the command turns into status 0
+        example("three-bed").solve().show()

@@ -18,9 +18,16 @@ GAP = 3
 _HEADER_BREAKS = re.compile(r"(?<=[._])(?=\D)|(?<= )(?![^\[]*\])")  # after a dot or a space, but not inside a unit
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would exit with 1, which here means that the case was not solved."""
+        self.quiet = True
+        raise BrokenPipeError
+
+
 def show(outcome: Outcome) -> None:
     """Print to standard output."""
-    _print(outcome, Console(highlight=False))
+    _print(outcome, _Console(highlight=False))
 
 
 def as_text(outcome: Outcome) -> str:
