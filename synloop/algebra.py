@@ -42,3 +42,8 @@ def smooth_max(a: Scalar, b: Scalar, width: float) -> Scalar:
 def smooth_min(a: Scalar, b: Scalar, width: float) -> Scalar:
     """min(a, b), rounded like `smooth_max`."""
     return 0.5 * (a + b - sqrt((a - b) ** 2 + width**2))
+
+
+def smooth_sign(x: Scalar) -> Scalar:
+    """tanh(x), within 1e-14. Pyomo cannot differentiate tanh itself, as IDAES's initialisers do with a state block."""
+    return 1 - 2 / (1 + exp(x + 20 - abs(x - 20)))  # the exponent is 2 min(x, 20), which cannot overflow

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from synloop.algebra import Scalar, tanh
+from synloop.algebra import Scalar, smooth_sign
 from synloop.constants import R
 from synloop.properties.components import Component, horner
 
@@ -142,7 +142,7 @@ class Soave(RedlichKwong):
             return (root, first, -0.5 * first), self.b
         width = 1e-3 * self.root_a
         u = root / width
-        sign = tanh(u)
+        sign = smooth_sign(u)
         bend = 1 - sign * sign
         turned = first * (sign + u * bend)
         return (root * sign, turned, first * first * bend * (1 - u * sign) * (2 / width) - 0.5 * turned), self.b

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from synloop.algebra import Scalar, exp, log, tanh
+from synloop.algebra import Scalar, exp, log, smooth_sign
 from synloop.properties.components import horner
 
 
@@ -66,6 +66,6 @@ class Jet:
         return self._chain(log(self.value), 1 / self.value, -1 / self.value**2)
 
     def tanh(self) -> "Jet":
-        value = tanh(self.value)
+        value = smooth_sign(self.value)
         slope = 1 - value * value
         return self._chain(value, slope, -2 * value * slope)
