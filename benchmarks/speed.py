@@ -138,7 +138,13 @@ def loop():
         last[0] = results["tear"]
         return [results[name] for name in OUTLETS]
 
-    race("Loop, separator within 5 K", ours, peer, RANDOM.uniform(268, 278, 6).tolist(), cold, 20)
+    def peer_from_no_guess(tolerance, T):
+        last[0] = None
+        return peer(tolerance, T)
+
+    temperatures = RANDOM.uniform(268, 278, 10).tolist()
+    race("Loop, separator within 5 K", ours, peer, temperatures, cold, 20)
+    race("The same, with a peer that keeps no tear stream", ours, peer_from_no_guess, temperatures[:4], cold, 20)
 
 
 def startup():

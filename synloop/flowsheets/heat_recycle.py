@@ -109,7 +109,8 @@ class RecycleSimulator(Simulator):
 
     def __init__(self, kind: type[Flowsheet], spec: Any) -> None:
         super().__init__(kind, spec)
-        self.tear: Tear = self.system.sheet.tear  # type: ignore[assignment]
+        assert self.system.sheet.tear is not None
+        self.tear: Tear = self.system.sheet.tear
         if self.tear.slack != FEED:
             self.inputs[self.tear.slack] = 0.0
         self._ignited: Solution | None = None

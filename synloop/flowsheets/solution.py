@@ -187,16 +187,13 @@ class Solution:
     def _slope_of_peak(self, peak: Peak, moved: Callable[[str, str], np.ndarray]) -> np.ndarray:
         """At a maximum its own shift does not change the value; it shifts so as to keep the profile's slope at zero."""
         bed, place, _ = self._peak(peak)
-        x, T, dT = (
-            self.profile(bed, peak.place or "volume"),
-            self.profile(bed, peak.profile),
-            moved(bed, peak.profile),
-        )
+        x, T = self.profile(bed, peak.place or "volume"), self.profile(bed, peak.profile)
+        if place in x:
+            return moved(bed, peak.place or peak.profile)[np.searchsorted(x, place)]
+        dT = moved(bed, peak.profile)
         if not peak.place:
             return collocation.interpolate(x, dT, self._points, place)[0]
         stretch = collocation.interpolate(x, moved(bed, peak.place), self._points, place)[0]
-        if place in x:
-            return stretch
         tilt, curvature = (
             collocation.interpolate(x, y, self._points, place, order)[0] for y, order in ((dT, 1), (T, 2))
         )

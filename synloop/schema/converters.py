@@ -98,6 +98,17 @@ class ConverterSpec(CatalyticSpec):
             self.catalyst.assume("voidage")
         return self
 
+    @model_validator(mode="after")
+    def _mesh_for_smooth_profiles(self) -> Self:
+        """Plain intercooled beds are resolved by fewer nodes, in elements of higher order."""
+        is_plain = self.catalyst.effectiveness != "pellet" and all(
+            isinstance(bed, Bed) and bed.quench is None and not self.has_pressure_drop(bed)
+            for bed in self.packings.values()
+        )
+        if is_plain and not self.mesh.model_fields_set & {"elements", "points"}:
+            self.mesh.elements, self.mesh.points = 2, 6
+        return self
+
     @property
     def has_feed_temperature(self) -> bool:
         """Whether the feed arrives at a temperature of its own, and not at the one that the converter asks for."""
@@ -159,18 +170,6 @@ class MultibedSpec(ConverterSpec):
             raise InputError("feed.temperature is missing. The quench gas is cold feed, so give its temperature.")
         elif self.feed.temperature is None and first is None:
             raise InputError("bed.1.inlet_temperature is missing. Give it, or feed.temperature.")
-        return self
-
-    @model_validator(mode="after")
-    def _mesh_for_smooth_profiles(self) -> Self:
-        """Plain intercooled beds are resolved by fewer nodes in elements of higher order."""
-        is_plain = not any(bed.quench is not None or self.has_pressure_drop(bed) for bed in self.bed)
-        if (
-            is_plain
-            and self.catalyst.effectiveness != "pellet"
-            and not self.mesh.model_fields_set & {"elements", "points"}
-        ):
-            self.mesh.elements, self.mesh.points = 2, 6
         return self
 
 

@@ -15,8 +15,6 @@ from synloop.errors import InputError, SolveError
 from synloop.solver.functions import Evaluator, Jacobian
 from synloop.solver.linear import Factoriser, Factors
 
-__all__ = ["Newton"]
-
 # Lengths are Euclidean, with each unknown relative to max(|x|, typical).
 _TOLERANCE = 1e-10
 _PROBE = 1e-7  # the move that must outweigh what is left of each residual
