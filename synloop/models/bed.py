@@ -110,8 +110,8 @@ class FixedBedData(GasUnitData):
 
     def standard_mesh(self) -> np.ndarray:
         """Fine at the inlet, and also at the outlet of a bed that narrows, where most of the pressure is lost."""
-        even, path = np.linspace(0, 1, self.config.elements + 1), self.config.flow_path
-        if path and value(path.flow_area(1.0, 1.0)) < value(path.flow_area(1.0, 0.0)):
+        even = np.linspace(0, 1, self.config.elements + 1)
+        if self._narrows:
             return 1 - (1 - even ** (self.config.grading + 0.4)) ** 2
         return even**self.config.grading
 
@@ -171,6 +171,11 @@ class FixedBedData(GasUnitData):
             f"In {self.label}, friction uses up the pressure. Lower the flow, or use larger particles or a wider bed."
         )
         return [(self.pressure[0], 0.1 * self.inlet_state.pressure.value, np.inf, error)]
+
+    @property
+    def _narrows(self) -> bool:
+        path = self.config.flow_path
+        return bool(path and value(path.flow_area(1.0, 1.0)) < value(path.flow_area(1.0, 0.0)))
 
     @property
     def _has_pellets(self) -> bool:
@@ -301,6 +306,8 @@ class FixedBedData(GasUnitData):
         self.inlet_pressure = Constraint(expr=self.pressure[0] == self.inlet_state.pressure)
         rough_drop = losses[0] * path.depth / (path.flow_area(volume, 0.0) * path.flow_area(volume, 1.0))
         weight = 500 / self.nodes[0].state.pressure + 5 / rough_drop  # 0.05 K is 0.01 % of P, or 1 % of its fall
+        if self._narrows:  # the kink at an element's start shows only a small part of a steep rise at its end
+            weight *= 20
         self._integrate(self.pressure.values(), self.pressure_slope.values(), weight)
 
     def _heat_removed(self, z: float) -> Scalar:
