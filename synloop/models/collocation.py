@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 @cache
 def radau_nodes(points: int) -> np.ndarray:
     """0, then the Radau points of (0, 1]: the roots of P_k - P_(k-1)."""
-    roots = np.polynomial.legendre.legroots([0.0] * (points - 1) + [-1.0, 1.0])
+    roots = np.polynomial.legendre.legroots([0.0] * (points - 1) + [-1.0, 1.0]).real
     return np.concatenate([[0.0], (roots[:-1] + 1) / 2, [1.0]])
 
 
