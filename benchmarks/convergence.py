@@ -22,12 +22,6 @@ from oracle import Plant
 AGREEMENT = 0.5
 """K, with the independent integration."""
 
-CORNER = {"SRK": 1020.0, "PR": 1380.0}
-"""K. Just above, Soave's alpha for nitrogen passes zero, and the enthalpy jumps by what is worth a few K.
-
-The independent integration works in temperature and misses that jump, so it cannot confirm a result that crosses it.
-"""
-
 FEED, TOP = "feed.temperature", "converter.inlet_temperature"
 EXCHANGER = {"exchanger": {"area": 120, "heat_transfer_coefficient": 536}, "bed.1.inlet_temperature": None}
 KINDS = {  # the example, what is changed in it, and the temperatures that are drawn
@@ -62,7 +56,7 @@ def draw(random, design_flow, temperatures):
 
 
 def disagreement(kind, eos, inputs, result):
-    """The largest difference in temperature from the independent calculation, K."""
+    """The largest difference in temperature from the independent calculation, K; infinite if that fails."""
     plant = Plant(inputs, eos)
     if kind == "loop":
         expected = solve_loop(inputs, tolerance=1e-6, rtol=1e-7)
@@ -71,7 +65,10 @@ def disagreement(kind, eos, inputs, result):
     elif kind == "co-current":
         expected = plant.autothermal(result[TOP], result[FEED])
     elif kind.startswith("autothermal"):
-        expected = plant.countercurrent(result) if kind == "autothermal-feed" else plant.autothermal(result[TOP])
+        try:
+            expected = plant.countercurrent(result) if kind == "autothermal-feed" else plant.autothermal(result[TOP])
+        except ValueError:  # it has strayed to temperatures that its gas does not cover
+            return np.inf
     else:
         expected = plant.multibed()
     return max(abs(result[name] - T) for name, T in expected.items() if "temperature" in name and name[:3] != "max")
@@ -105,10 +102,8 @@ def campaign(kind, count, seed):
             case._simulator.forget()
             result = case.solve(drawn)
             error = disagreement(kind, eos, inputs, result)
-            verdict = "solved" if error <= AGREEMENT else "WRONG"
+            verdict = "solved" if error <= AGREEMENT else "WRONG" if error < np.inf else "UNCONFIRMED"
             remark = f"{error:.3f} K"
-            if result["max_temperature"] > CORNER[eos] and AGREEMENT < error < 10:
-                verdict, error = "solved across the corner", 0.0
             if abs(warm["outlet.temperature"] - result["outlet.temperature"]) > 1e-3:
                 verdict = "DEPENDS ON HISTORY"
             worst = max(worst, (error, number))
@@ -116,7 +111,7 @@ def campaign(kind, count, seed):
             verdict, remark = "no solution" if is_impossible(kind, eos, inputs) else "FAILED", str(failure)
         slowest = max(slowest, time.process_time() - start)
         tally[verdict] += 1
-        if verdict.isupper() or "corner" in verdict:
+        if verdict.isupper():
             print(
                 f"  {kind} {number} {eos} {verdict}: {remark}\n    { {k: float(v) for k, v in drawn.items()} }",
                 flush=True,

@@ -137,7 +137,11 @@ class Plant:
         return flows.sum() * self.gas.enthalpy_and_cp(T, self.P, flows)[0]
 
     def temperature(self, flows, enthalpy):
-        return brentq(lambda T: self.enthalpy(flows, T) - enthalpy, 250.0, 1300.0, xtol=1e-9)
+        def surplus(T):
+            found = self.enthalpy(flows, T)
+            return surplus(T + 1e-3) if math.isnan(found) else found - enthalpy  # Cantera's is NaN where an alpha is 0
+
+        return brentq(surplus, 250.0, 1600.0, xtol=1e-9)
 
     def multibed(self, top=None):
         """Results by dotted name. `top` is the temperature into the first bed, after any quench."""
@@ -193,6 +197,8 @@ class Plant:
         x[0, 0] = 0.0
 
         def shoot(start):
+            if result["max_temperature"] > 1000:
+                return self._by_enthalpy(start * size, length) / size
             return self.integrate(slopes, start * size, length)[-1] / size
 
         jacobian = np.zeros((x.size, x.size))
@@ -209,6 +215,26 @@ class Plant:
             if abs(step).max() < 0.02:
                 return {"converter.inlet_temperature": x[0, 1], "outlet.temperature": x[-1, 1]}
         return {"outlet.temperature": math.inf}
+
+    def _by_enthalpy(self, start, volume):
+        """A countercurrent stretch with the heat removed as its variable, which is slower.
+
+        Above 1000 K Soave's alpha for nitrogen passes zero and the enthalpy jumps. An ODE in temperature misses that.
+        """
+        conductance = self.inputs["converter.heat_transfer_coefficient"] * self.inputs["converter.specific_area"]
+        per_kelvin = 30 * self.feed.sum()
+        bed, tubes = self.enthalpy(self.feed + NU * start[0], start[1]), self.enthalpy(self.feed, start[2])
+
+        def temperatures(extent, removed):
+            streams = (self.feed + NU * extent, bed), (self.feed, tubes)
+            return [self.temperature(flows, enthalpy - removed * per_kelvin) for flows, enthalpy in streams]
+
+        def slopes(state, _):
+            T, tube = temperatures(*state)
+            return self.slopes(self.feed + NU * state[0], T)[0], conductance * (T - tube) / per_kelvin
+
+        extent, removed = self.integrate(slopes, [start[0], 0.0], volume)[-1]
+        return np.array([extent, *temperatures(extent, removed)])
 
     def _tube_slopes(self, direction):
         conductance = self.inputs["converter.heat_transfer_coefficient"] * self.inputs["converter.specific_area"]
