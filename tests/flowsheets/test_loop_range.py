@@ -1,6 +1,4 @@
-"""Loops from no guess over the range of industrial practice. SYNLOOP_LOOPS sets how many are drawn."""
-
-import os
+"""Loops from no guess over the range of industrial practice."""
 
 import numpy as np
 import pytest
@@ -11,7 +9,7 @@ import synloop
 NAMES = ("loop.pressure", "loop.separator_temperature", "loop.purge_fraction")
 LOWER, UPPER = (100e5, 240.0, 0.01), (300e5, 290.0, 0.10)
 CORNERS = [(100e5, 290.0, 0.10), (100e5, 290.0, 0.01), (300e5, 240.0, 0.10)]
-DRAWN = np.random.default_rng(7).uniform(LOWER, UPPER, (int(os.environ.get("SYNLOOP_LOOPS", 3)), 3)).tolist()
+DRAWN = np.random.default_rng(7).uniform(LOWER, UPPER, (3, 3)).tolist()
 
 
 @pytest.fixture(scope="module")
