@@ -267,7 +267,7 @@ class Case:
         return number
 
     def _variant(self, changes: Mapping[str, Any]) -> Case:
-        """A case that has these changes among its inputs or its settings. The last few are kept compiled."""
+        """A case with these changes among its inputs or its settings. The last few are kept, already checked."""
         for made_with, case in self._variants:
             if made_with.keys() == changes.keys() and all(
                 (

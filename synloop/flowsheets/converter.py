@@ -100,10 +100,10 @@ class Converter:
     def _geometry(self, name: str) -> tuple[Scalar, Scalar, AxialFlow | RadialFlow | None]:
         """The volume, the length and the path of the gas, from whichever two sizes are given."""
         given, packing = self.sheet.given, self.spec.packings[name]
-        volume = given(f"{name}.volume") if packing.volume is not None and packing.has_geometry else None
-        diameter, length, inner = (given(f"{name}.{key}") for key in ("diameter", "length", "inner_diameter"))
         if not packing.has_geometry:
             return None, None, None
+        keys = ("volume", "diameter", "length", "inner_diameter")
+        volume, diameter, length, inner = (given(f"{name}.{key}") for key in keys)
         empty = 0.0 if inner is None else circle_area(inner)
         if (tubes := given(f"{name}.tubes")) is not None:
             empty = tubes * circle_area(given(f"{name}.tube_diameter"))

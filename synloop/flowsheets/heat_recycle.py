@@ -115,12 +115,8 @@ class RecycleSimulator(Simulator):
             self.inputs[self.tear.slack] = 0.0
         self._ignited: Solution | None = None
 
-    def states(self, changes: Mapping[str, float] | None = None) -> list[Solution]:
-        """Every steady state at the feed temperature, given or computed, the coldest first."""
-        return self.states_given(self.given(changes))
-
     def states_given(self, given: dict[str, float]) -> list[Solution]:
-        """The same, from all the inputs, with either the feed or the top temperature among them."""
+        """Every steady state at the feed temperature, given or computed from the top temperature, the coldest first."""
         with LOCK:
             if FEED not in given:
                 given = self.with_feed_given(self._solve(given))

@@ -36,10 +36,6 @@ class Simulator:
         with LOCK:
             return self._solve(given)
 
-    def states(self, changes: Mapping[str, float] | None = None) -> list[Solution]:
-        """Every steady state, the coldest first."""
-        return [self.solve(changes)]
-
     def with_inputs(self, inputs: Mapping[str, float]) -> Self:
         """A simulator for other values of the inputs, which shares what this one has compiled."""
         twin = copy.copy(self)
@@ -84,16 +80,15 @@ class Simulator:
 
     def resolved(self, solution: Solution | None) -> Solution | None:
         """A solution on the first standard mesh if it is accurate, else the same on a finer one, if that is."""
-        for factor in (2, 4, 0):
+        for factor in (2, 4):
             if solution is None or self.is_accurate(solution):
                 return solution
             mesh = self.spec.mesh
-            if not (mesh.refine and 0 < factor * mesh.elements <= MAX_ELEMENTS):
-                break
-            if solution.mesh_error > _NEARLY * mesh.tolerance:
-                break
-            solution = self._on_standard_mesh(self._system(factor * mesh.elements), solution)
-        return None
+            elements = factor * mesh.elements
+            if not mesh.refine or elements > MAX_ELEMENTS or solution.mesh_error > _NEARLY * mesh.tolerance:
+                return None
+            solution = self._on_standard_mesh(self._system(elements), solution)
+        return solution if solution is not None and self.is_accurate(solution) else None
 
     def _on_standard_mesh(self, system: System, coarse: Solution) -> Solution | None:
         start = self._last.get(system.square(coarse.given))

@@ -73,6 +73,10 @@ class Square:
         """A floor on the magnitude of each unknown."""
         return self._fixed_size + self._size_per_flow * self._system.sheet.flow_scale(values)
 
+    def sizes(self, values: Mapping[str, float], w: np.ndarray) -> np.ndarray:
+        """The magnitude of each unknown in `w`, no less than its floor."""
+        return np.maximum(abs(w[self.unknowns]), self.typical(values))
+
 
 class System:
     """`slots` places each quantity that can be given in the vector `symbols`, of which `residuals` are functions."""
@@ -186,7 +190,7 @@ class System:
         model, square = self.sheet.model, self.square(values)
         self.specify(values)
         self.graph.write(w)
-        sizes = np.maximum(abs(w[square.unknowns]), square.typical(values))
+        sizes = square.sizes(values, w)
         row_sizes = abs(square.newton.jacobian(w)) @ sizes
         model.scaling_factor = Suffix(direction=Suffix.EXPORT)
         items = (*(self.graph.leaves[slot] for slot in square.unknowns), *self.constraints)
@@ -200,7 +204,7 @@ class System:
         """After a failed solve, name the unit whose equations are furthest from being met at the starting values."""
         square, w = self.square(values), self.graph.read()
         with np.errstate(all="ignore"):
-            sizes = abs(square.newton.jacobian(w)) @ np.maximum(abs(w[square.unknowns]), square.typical(values))
+            sizes = abs(square.newton.jacobian(w)) @ square.sizes(values, w)
             misfit = np.nan_to_num(abs(square.newton.residuals(w)) / sizes, nan=np.inf)
         unit = self.constraints[int(misfit.argmax())].name.split(".")[1].partition("[")[0].replace("_", " ")
         return (

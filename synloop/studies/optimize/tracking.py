@@ -29,7 +29,7 @@ class Expansion:
         self.solution, self.inputs = solution, list(inputs)
         w, square = solution.w, solution.system.square(solution.given)
         self.tangents = solution.tangents(self.inputs)
-        sizes = np.maximum(abs(w[square.unknowns]), square.typical(solution.given))
+        sizes = square.sizes(solution.given, w)
         speeds = abs(self.tangents[square.unknowns] / sizes[:, None]).max(axis=0, initial=0.0)
         self._h = _BEND / np.maximum(speeds, 1 / np.array(list(inputs.values())))
         self._i, self._j = np.triu_indices(len(inputs))
