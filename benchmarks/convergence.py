@@ -99,7 +99,7 @@ def campaign(kind, count, seed):
         inputs, start = case.inputs | drawn, time.process_time()
         try:
             warm = case.solve(drawn)
-            case._simulator.forget()
+            case.simulator.forget()
             result = case.solve(drawn)
             error = disagreement(kind, eos, inputs, result)
             verdict = "solved" if error <= AGREEMENT else "WRONG" if error < np.inf else "UNCONFIRMED"

@@ -9,7 +9,7 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
 
-from synloop.io.files import write_atomic
+from synloop.files import write_atomic
 
 NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
 

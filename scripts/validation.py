@@ -12,7 +12,7 @@ from pathlib import Path
 from string import Template
 
 import synloop
-from synloop.io.plots import COLORS, new_figure, png
+from synloop.reports.plots import COLORS, new_figure, png
 from synloop.studies.fit import FitResult
 
 HERE = Path(__file__).resolve().parent

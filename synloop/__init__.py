@@ -7,8 +7,8 @@ from synloop.lazy import importer
 
 if TYPE_CHECKING:
     from synloop.case import Case, load
-    from synloop.io.outcome import read_result
     from synloop.models.kinetics import Parameter, RateLaw
+    from synloop.reports.outcome import read_result
     from synloop.result import Result
 
 __version__ = "0.1.0"
@@ -19,7 +19,7 @@ _HOMES = {
     "Case": "case",
     "load": "case",
     "Result": "result",
-    "read_result": "io.outcome",
+    "read_result": "reports.outcome",
     "Parameter": "models.kinetics",
     "RateLaw": "models.kinetics",
 }

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, suggestion
-from synloop.io.casefile import check_depth, locate, read_case
-from synloop.io.units import is_plain, quoted, to_si
+from synloop.quantities.units import is_plain, quoted, to_si
 from synloop.result import Result
 from synloop.schema.changes import changed, for_a_file, in_si
 from synloop.schema.kinds import read_spec
 from synloop.schema.specify import refuse_results, with_new_targets
+from synloop.tables.casefile import check_depth, locate, read_case
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -49,29 +49,29 @@ class Case:
     """Made by `load`, and never changed afterwards. It is compiled when first solved."""
 
     def __init__(self, tables: Mapping[str, Any], path: Path | None = None) -> None:
-        self._tables, self.path = tables, path
-        self._spec = read_spec(tables)
+        self._raw, self.path = tables, path
+        self.spec = read_spec(tables)
         self._variants: list[tuple[Mapping[str, Any], Case]] = []
         self._twin: Case | None = None
         """The case whose compiled model this one shares."""
         self._family: list[Case] = []
         """The last few structures that were derived from one loaded case. All of them share this list."""
-        self._as_loaded = self._spec.settings
+        self.as_loaded = self.spec.settings
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Case, (self._tables, self.path)
+        return Case, (self._raw, self.path)
 
     def __repr__(self) -> str:
-        return f"<Case {self.title!r}: {self._spec.flowsheet}, {len(self._spec.inputs)} inputs>"
+        return f"<Case {self.title!r}: {self.spec.flowsheet}, {len(self.spec.inputs)} inputs>"
 
     @property
     def title(self) -> str:
-        return self._spec.title or (self.path.stem if self.path else self._spec.flowsheet)
+        return self.spec.title or (self.path.stem if self.path else self.spec.flowsheet)
 
     @property
     def inputs(self) -> dict[str, float]:
         """The numbers that can change without a rebuild, in SI units."""
-        return {name: float(number) for name, number in self._spec.inputs.items()}
+        return {name: float(number) for name, number in self.spec.inputs.items()}
 
     def solve(
         self,
@@ -85,9 +85,9 @@ class Case:
         `specify` fixes results, and as many inputs, named in `free`, move to meet them. Each replaces its part of the
         case's [specify]; `specify={}` turns that off.
         """
-        case, numbers = self._resolve({} if changes is None else changes)
-        if specify is None and free is None and case._spec.specify is None:
-            return Result(case, case._simulator.solve(numbers))
+        case, numbers = self.resolve({} if changes is None else changes)
+        if specify is None and free is None and case.spec.specify is None:
+            return Result(case, case.simulator.solve(numbers))
         from synloop.studies.specify import solve_specified
 
         return solve_specified(case, numbers, specify, free)
@@ -166,7 +166,7 @@ class Case:
 
     def with_values(self, changes: Mapping[str, Any]) -> Case:
         """A new case with these values. Anything that a case file holds can be set, and None removes it."""
-        return self._edited({name: in_si(value, name) for name, value in _checked(changes).items()})
+        return self.edited({name: in_si(value, name) for name, value in _checked(changes).items()})
 
     def to_toml(self) -> str:
         """The text of a case file."""
@@ -174,65 +174,65 @@ class Case:
 
         def unit_of(pattern: str) -> str:
             """Of a name in a study's table, which may be a sum or hold a star."""
-            sheet, first = self._simulator.system.sheet, pattern.partition("+")[0].strip()
+            sheet, first = self.simulator.system.sheet, pattern.partition("+")[0].strip()
             names = fnmatch.filter([*sheet.results, *sheet.inputs], first)
             return sheet.unit(names[0]) if names else "K" * (first == "blow_out_margin")
 
-        return tomli_w.dumps(for_a_file(self._tables, self._spec.settings, unit_of))
+        return tomli_w.dumps(for_a_file(self._raw, self.spec.settings, unit_of))
 
     @cached_property
     def model(self) -> Any:
         """The Pyomo model, solved and scaled. It is a copy to extend: changing it does not change the case."""
         from synloop.flowsheets import simulator_for
 
-        spec, found = self._spec, None
+        spec, found = self.spec, None
         if spec.specify:  # it may free an input that this case does not give
             result = self.solve()
-            spec, found = result._case._spec, getattr(result, "free", None)
+            spec, found = result.case.spec, getattr(result, "free", None)
         solution = simulator_for(spec).solve(found)
         return solution.system.export(solution.given, solution.w)
 
     @property
-    def _data_files(self) -> list[Path]:
+    def data_files(self) -> list[Path]:
         """The tables that [fit] names. Their paths are relative to the case file."""
         folder = self.path.parent if self.path else Path()
-        names = self._spec.fit.data if self._spec.fit else []
+        names = self.spec.fit.data if self.spec.fit else []
         return [folder / os.path.expanduser(name.replace("\\", "/")) for name in names]
 
     @property
-    def _sources(self) -> list[Path]:
+    def sources(self) -> list[Path]:
         """The user's files, which results must not overwrite."""
-        return [*([self.path] if self.path else []), *self._data_files]
+        return [*([self.path] if self.path else []), *self.data_files]
 
     @cached_property
-    def _simulator(self) -> Simulator:
+    def simulator(self) -> Simulator:
         from synloop.flowsheets import simulator_for
 
-        return self._twin._simulator.with_inputs(self.inputs) if self._twin else simulator_for(self._spec)
+        return self._twin.simulator.with_inputs(self.inputs) if self._twin else simulator_for(self.spec)
 
-    def _as_file(self, name: str, heading: str = "") -> dict[str, str]:
+    def as_file(self, name: str, heading: str = "") -> dict[str, str]:
         """The case file to save beside an outcome. There is none for a rate law written in Python."""
         try:
             return {name: heading + self.to_toml()}
         except InputError:
             return {}
 
-    def _compare(self, solution: Solution) -> Comparison:
+    def compare(self, solution: Solution) -> Comparison:
         from synloop.studies.comparison import compare
 
         return compare(self, solution)
 
-    def _edited(self, changes: Mapping[str, Any]) -> Case:
+    def edited(self, changes: Mapping[str, Any]) -> Case:
         """Like `with_values`, but a number with a dimension must carry its unit."""
         check_depth(changes)
-        changes = with_new_targets(self._spec.specify, changes)
+        changes = with_new_targets(self.spec.specify, changes)
         try:
-            case = Case(changed(self._tables, self._spec, changes), self.path)
+            case = Case(changed(self._raw, self.spec, changes), self.path)
         except InputError as error:
-            compiled = vars(self).get("_simulator")
+            compiled = vars(self).get("simulator")
             refuse_results(changes, str(error), compiled.system.sheet.results if compiled else ())
             raise
-        case._as_loaded = self._as_loaded
+        case.as_loaded = self.as_loaded
         case._family = family = self._family
         case._twin = next((other for other in (self._twin or self, *family) if other._has_structure_of(case)), None)
         if case._twin is None:
@@ -240,41 +240,41 @@ class Case:
         return case
 
     def _has_structure_of(self, other: Case) -> bool:
-        return self._spec.structure == other._spec.structure
+        return self.spec.structure == other.spec.structure
 
-    def _resolve(self, changes: Mapping[str, Any]) -> tuple[Case, dict[str, float]]:
+    def resolve(self, changes: Mapping[str, Any]) -> tuple[Case, dict[str, float]]:
         """A case with the structure that these changes ask for, and the changes to its inputs in SI units."""
         case, changes = self, _checked(changes)
-        if not all(self._takes(name, value) for name, value in changes.items()):
-            case = self._variant(changes)
-        return case, {name: case._in_si(name, value) for name, value in changes.items() if case._takes(name, value)}
+        if not all(self.takes(name, value) for name, value in changes.items()):
+            case = self.variant(changes)
+        return case, {name: case._in_si(name, value) for name, value in changes.items() if case.takes(name, value)}
 
-    def _takes(self, name: str, value: Any) -> bool:
+    def takes(self, name: str, value: Any) -> bool:
         """Whether the compiled model can take this value as it is."""
-        measure = self._spec.inputs.get(name)
+        measure = self.spec.inputs.get(name)
         if measure is None or value is None or (name == "catalyst.effectiveness" and str(value)[:1].isalpha()):
             return False
-        if name not in self._spec.settings:  # a library parameter: a value for its pair replaces the whole entry
+        if name not in self.spec.settings:  # a library parameter: a value for its pair replaces the whole entry
             return False
         return measure.unit_of(value, name) == measure.unit
 
     def _in_si(self, name: str, value: Any) -> float:
-        measure = self._spec.inputs.get(name)
+        measure = self.spec.inputs.get(name)
         if measure is None:
-            raise InputError(f"{quoted(name)} is not an input. {suggestion(name, self._spec.inputs)}")
+            raise InputError(f"{quoted(name)} is not an input. {suggestion(name, self.spec.inputs)}")
         number = to_si(value, measure.unit, name, plain_is_si=True, difference=measure.kind.difference)
         measure.kind.check(number, name, value, measure.unit)
         return number
 
-    def _variant(self, changes: Mapping[str, Any]) -> Case:
+    def variant(self, changes: Mapping[str, Any]) -> Case:
         """A case with these changes among its inputs or its settings. The last few are kept, already checked."""
         for made_with, case in self._variants:
             if made_with.keys() == changes.keys() and all(
                 (
-                    case._takes(name, value)
-                    and case._takes(name, made_with[name])
+                    case.takes(name, value)
+                    and case.takes(name, made_with[name])
                     # what a plain number means must not depend on the unit of an earlier change
-                    and (not case._spec.inputs[name].kind.other_units or is_plain(value) == is_plain(made_with[name]))
+                    and (not case.spec.inputs[name].kind.other_units or is_plain(value) == is_plain(made_with[name]))
                 )
                 or (
                     type(value) is type(made_with[name])

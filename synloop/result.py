@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, SolveError, suggestion
-from synloop.io.outcome import Drawing, Outcome, Table
-from synloop.io.units import display, headed
+from synloop.quantities.units import display, headed
+from synloop.reports.outcome import Drawing, Outcome, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,72 +59,72 @@ class Result(ByName):
     """One steady state. `result["conversion"]` gives any result or input by its dotted name, in SI units."""
 
     def __init__(self, case: Case, solution: Solution) -> None:
-        self._case, self._solution = case, solution
+        self.case, self.solution = case, solution
 
     def __getitem__(self, name: str) -> float:
-        sheet = self._solution.sheet
+        sheet = self.solution.sheet
         if name not in sheet.results and name not in sheet.inputs:
             if name in self.profiles:
                 raise UnknownName(f"{name} is a profile. Use result.profiles[{name!r}], or result.at(name, position).")
             raise self._unknown(name)
-        if name in sheet.absent(self._solution):
+        if name in sheet.absent(self.solution):
             raise UnknownName(f"{name} has no value here: that phase or event is absent.")
-        return self._solution[name]
+        return self.solution[name]
 
     @property
     def values(self) -> dict[str, float]:
         """Every result and input, in SI units."""
-        return self._solution.values
+        return self.solution.values
 
     @property
     def profiles(self) -> DataFrame:
         """The profiles along the beds, in SI units. `position` is the volume of catalyst passed."""
-        return self._solution.profiles
+        return self.solution.profiles
 
     @property
     def streams(self) -> DataFrame:
         """The stream table."""
         from synloop.flowsheets.views import stream_table
 
-        return stream_table(self._solution).frame
+        return stream_table(self.solution).frame
 
     def at(self, name: str, position: float | str) -> float:
         """A profile's value at a position: a plain number in m^3 of catalyst, or text like "2.5 m"."""
         from synloop.flowsheets.solution import At
 
-        return self._solution[At.of(name, position)]
+        return self.solution[At.of(name, position)]
 
     def plot(self) -> Figure:
         """The main plot, with the case's measurements laid over it. `figures` gives all of them."""
         figure = next(iter(self.figures().values()), None)
         if figure is None:
-            raise InputError(f"A {self._solution.sheet.spec.flowsheet} result has nothing to plot. Try a sweep.")
+            raise InputError(f"A {self.solution.sheet.spec.flowsheet} result has nothing to plot. Try a sweep.")
         return figure
 
     @property
     def title(self) -> str:
-        return self._case.title
+        return self.case.title
 
     @property
     def warnings(self) -> list[str]:
-        return self._solution.warnings
+        return self.solution.warnings
 
     @property
-    def _sources(self) -> list[Path]:
-        return self._case._sources
+    def sources(self) -> list[Path]:
+        return self.case.sources
 
-    def _payload(self) -> dict[str, Any]:
+    def payload(self) -> dict[str, Any]:
         return {"values": self.values}
 
-    def _tables(self) -> list[Table]:
+    def tables(self) -> list[Table]:
         from synloop.flowsheets.views import value_table
 
-        solution, sheet = self._solution, self._solution.sheet
+        solution, sheet = self.solution, self.solution.sheet
         tables = sheet.tables(solution)
         if self._comparison.table is not None:
             tables.append(self._comparison.table)
         others = [name for name in sheet.results if name not in sheet.inputs]
-        tables += [_input_table(self._case, self.values), value_table("All results", solution, others, brief=False)]
+        tables += [_input_table(self.case, self.values), value_table("All results", solution, others, brief=False)]
         if not self.profiles.empty:
             units = sheet.profile_units()
             frame = self.profiles.rename(columns=lambda name: headed(name, units[name]))
@@ -132,14 +132,14 @@ class Result(ByName):
         return tables
 
     def figures(self) -> dict[str, Figure]:
-        return self._solution.sheet.figures(self._solution, self._comparison.measured)
+        return self.solution.sheet.figures(self.solution, self._comparison.measured)
 
-    def _drawing(self) -> Drawing:
-        return Drawing(self._solution.sheet.nodes, self._solution.sheet.edges)
+    def drawing(self) -> Drawing:
+        return Drawing(self.solution.sheet.nodes, self.solution.sheet.edges)
 
     @cached_property
     def _comparison(self) -> Comparison:
-        return self._case._compare(self._solution)
+        return self.case.compare(self.solution)
 
 
 class OfCase(Outcome):
@@ -158,23 +158,23 @@ class OfCase(Outcome):
         except (InputError, SolveError):
             return None
 
-    def _drawing(self) -> Drawing | None:
-        return None if self._basis is None else self._basis._drawing()
+    def drawing(self) -> Drawing | None:
+        return None if self._basis is None else self._basis.drawing()
 
     def _appendix(self) -> list[Table]:
         from synloop.flowsheets.views import stream_table
 
         if self._basis is None:
             return [_input_table(self._case, {})]
-        solution, note = self._basis._solution, "Of the case at its own conditions, the inputs below."
+        solution, note = self._basis.solution, "Of the case at its own conditions, the inputs below."
         streams = [replace(stream_table(solution), note=note)] if solution.streams else []
-        return [*streams, _input_table(self._basis._case, self._basis.values)]
+        return [*streams, _input_table(self._basis.case, self._basis.values)]
 
 
 def _input_table(case: Case, values: Mapping[str, float]) -> Table:
     from pandas import DataFrame
 
-    spec, rows = case._spec, []
+    spec, rows = case.spec, []
     for name, setting in {**spec.settings, **spec.inputs}.items():
         if isinstance(setting, float):
             rows.append((name, *display(name, values.get(name, setting), getattr(setting, "unit", ""))))

@@ -211,7 +211,7 @@ def imbalances(result):
 
     The enthalpies are worked out anew from the streams, and the duties are the reported ones.
     """
-    solution = result._solution
+    solution = result.solution
     fluid, streams = solution.fluid, solution.streams
     signs = {"make-up": 1.0, "purge": -1.0, "liquid": -1.0}
 

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import synloop
-from synloop.io.casefile import EXAMPLES, examples
+from synloop.tables.casefile import EXAMPLES, examples
 
 TEXT = (EXAMPLES / "three-bed.toml").read_text()
 INLET = "bed.1.inlet_temperature"
@@ -55,10 +55,10 @@ def test_fractions_that_are_not_named_share_the_rest(example):
 
 def test_new_values_share_the_compiled_model_and_new_structures_are_kept(example):
     case = example("autothermal")
-    assert case.with_values({"feed.pressure": 200e5})._simulator.system is case._simulator.system
+    assert case.with_values({"feed.pressure": 200e5}).simulator.system is case.simulator.system
     first, second = (case.solve({"feed.temperature": T}) for T in (490, "230 degC"))
-    assert first._solution.system is second._solution.system
-    assert case.solve({"feed.temperature": 490, "feed.flow": 7})._solution.system is first._solution.system
+    assert first.solution.system is second.solution.system
+    assert case.solve({"feed.temperature": 490, "feed.flow": 7}).solution.system is first.solution.system
     assert second["feed.temperature"] == pytest.approx(503.15)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import synloop
-from synloop.io.casefile import examples
+from synloop.tables.casefile import examples
 
 
 def test_run_shows_the_model_beside_the_plant(command):

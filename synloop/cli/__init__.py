@@ -16,8 +16,8 @@ import synloop
 from synloop.cli.commands import STUDIES
 from synloop.cli.parser import parse
 from synloop.errors import InputError, SolveError
-from synloop.io.casefile import copy_example, examples, parse_setting, read_case
-from synloop.io.outcome import FORMAT, check_output_directory
+from synloop.reports.outcome import FORMAT, check_output_directory
+from synloop.tables.casefile import copy_example, examples, parse_setting, read_case
 
 SOLVED, NOT_SOLVED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -48,7 +48,7 @@ def _study(arguments: argparse.Namespace) -> int:
     with contextlib.redirect_stdout(sys.stderr):  # whatever a library prints is no part of the answer
         case = synloop.load(arguments.case)
         if arguments.set:
-            case = case._edited(dict(map(parse_setting, arguments.set)))
+            case = case.edited(dict(map(parse_setting, arguments.set)))
         outcome = STUDIES[arguments.command](case, arguments)
         data = outcome.to_dict()
         if arguments.out is not None:

@@ -8,18 +8,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError
-from synloop.io.casefile import parse_setting
-from synloop.io.units import quoted
+from synloop.quantities.units import quoted
+from synloop.tables.casefile import parse_setting
 
 if TYPE_CHECKING:
     from synloop.case import Case
-    from synloop.io.outcome import Outcome
+    from synloop.reports.outcome import Outcome
 
 
 def _run(case: Case, arguments: argparse.Namespace) -> Outcome:
     given = {"specify.fix": dict(map(parse_setting, arguments.fix or ())), "specify.free": arguments.free}
     if any(given.values()):
-        case = case._edited({key: item for key, item in given.items() if item})
+        case = case.edited({key: item for key, item in given.items() if item})
     if not arguments.sensitivities:
         return case.solve()
     from synloop.studies.sensitivity import WithSensitivities
@@ -51,7 +51,7 @@ def _fit_settings(flags: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _optimize(case: Case, arguments: argparse.Namespace) -> Outcome:
-    table = {key: item for key, item in case._spec.optimize or () if item}
+    table = {key: item for key, item in case.spec.optimize or () if item}
     for key, texts in (("at_most", arguments.at_most), ("at_least", arguments.at_least), ("totals", arguments.total)):
         if texts:
             table[key] = table.get(key, {}) | dict(map(parse_setting, texts))
@@ -60,7 +60,7 @@ def _optimize(case: Case, arguments: argparse.Namespace) -> Outcome:
     if arguments.maximize or arguments.minimize:
         table = {key: item for key, item in table.items() if key not in ("maximize", "minimize")}
     table |= {key: item for key in ("maximize", "minimize", "starts") if (item := vars(arguments)[key]) is not None}
-    return case._edited({"optimize": table or None}).optimize()
+    return case.edited({"optimize": table or None}).optimize()
 
 
 def _sweep(case: Case, arguments: argparse.Namespace) -> Outcome:

@@ -10,7 +10,7 @@ from typing import NoReturn
 
 import synloop
 from synloop.errors import InputError
-from synloop.io.files import decode
+from synloop.files import decode
 
 
 class _Parser(argparse.ArgumentParser):

@@ -12,8 +12,8 @@ from pyomo.network import Arc
 
 from synloop.algebra import Scalar
 from synloop.flowsheets import checks, views
-from synloop.io.outcome import Edge, Node, Table
 from synloop.properties.gas import FLOW, GasParameterBlock
+from synloop.reports.outcome import Edge, Node, Table
 from synloop.schema.common import COMPOSITION
 
 if TYPE_CHECKING:

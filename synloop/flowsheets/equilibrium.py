@@ -13,13 +13,13 @@ from synloop.constants import BAR
 from synloop.errors import SolveError
 from synloop.flowsheets import views
 from synloop.flowsheets.base import Flowsheet, Reading, plain
-from synloop.io.outcome import Table
-from synloop.io.plots import COLORS, new_figure
-from synloop.io.units import converter
 from synloop.models.ammonia import FUGACITIES
 from synloop.models.equilibrium import EquilibriumReactor
 from synloop.models.reactions import ReactionSet
 from synloop.properties.gas import FLOW
+from synloop.quantities.units import converter
+from synloop.reports.outcome import Table
+from synloop.reports.plots import COLORS, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

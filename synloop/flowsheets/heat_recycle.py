@@ -31,7 +31,7 @@ class Scan:
     """The cut flowsheet at one set of inputs, from the hottest top temperature downwards."""
 
     def __init__(self, simulator: "RecycleSimulator", given: Mapping[str, float]) -> None:
-        self._simulator, self._given, self._tear = simulator, given, simulator.tear
+        self.simulator, self._given, self._tear = simulator, given, simulator.tear
         self._points: dict[float, Solution] = {}
         self._excesses: dict[float, float] = {}
 
@@ -59,7 +59,7 @@ class Scan:
     def _excess(self, top: float) -> float:
         if top not in self._excesses:
             try:
-                point = self._points[top] = self._simulator.estimate(self._simulator.cut(self._given, top))
+                point = self._points[top] = self.simulator.estimate(self.simulator.cut(self._given, top))
                 self._excesses[top] = point[self._tear.slack] - self._given[self._tear.slack]
             except (FeedTooCold, FeedTooHot) as error:
                 self._excesses[top] = -_OUT_OF_REACH if isinstance(error, FeedTooCold) else _OUT_OF_REACH
@@ -85,7 +85,7 @@ class Scan:
         return float(dip.x) if dip.fun < 0 else None
 
     def _state_between(self, low: float, high: float) -> Solution:
-        simulator, name = self._simulator, self._tear.top
+        simulator, name = self.simulator, self._tear.top
         for tolerance in (1e-2, 1e-5, 1e-9, 1e-12):  # strong cooling makes the excess very steep
             top = brentq(self._excess, low, high, xtol=tolerance, maxiter=200, disp=False)
             near = [t for t in self._points if abs(t - top) <= 3 * tolerance]

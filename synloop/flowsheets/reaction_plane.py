@@ -9,10 +9,10 @@ import numpy as np
 
 from synloop.constants import BAR
 from synloop.errors import InputError, SolveError
-from synloop.io.plots import COLORS, new_figure
 from synloop.models import collocation
 from synloop.models.ammonia import FUGACITIES
 from synloop.models.kinetics import Chemistry
+from synloop.reports.plots import COLORS, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +31,7 @@ class ReactionPlane:
 
     def __init__(self, solution: Solution) -> None:
         catalyst, first = solution.sheet.spec.catalyst, next(iter(solution.sheet.stages))
-        self._solution, self._fluid = solution, solution.fluid
+        self.solution, self._fluid = solution, solution.fluid
         self._chemistry = Chemistry(catalyst.law, self._fluid, FUGACITIES[catalyst.fugacity])
         self._constants = {key: solution[f"catalyst.{key}"] for key in catalyst.law.constants}
         self.pressure = float(solution.profile(first, "pressure")[0])
@@ -48,7 +48,7 @@ class ReactionPlane:
 
     def path(self, bed: str) -> tuple[np.ndarray, np.ndarray]:
         """Temperature and conversion along a bed. The conversion is the local gas's own, so a quench lowers it."""
-        solution, y = self._solution, self._fractions(bed)
+        solution, y = self.solution, self._fractions(bed)
         direction = self._change - self._change.sum() * y  # y - y_fed = conversion * direction
         conversion = ((y - self._fed) * direction).sum(axis=1) / (direction**2).sum(axis=1)
         volume, points = solution.profile(bed, "volume"), solution.sheet.spec.mesh.points
@@ -88,7 +88,7 @@ class ReactionPlane:
         return float(brentq(gain, least, most, xtol=1e-9))
 
     def _fractions(self, bed: str) -> np.ndarray:
-        return np.column_stack([self._solution.profile(bed, f"y.{name}") for name in self._fluid.names])
+        return np.column_stack([self.solution.profile(bed, f"y.{name}") for name in self._fluid.names])
 
 
 def figure(solution: Solution) -> Figure:

@@ -10,9 +10,9 @@ import numpy as np
 from synloop.errors import InputError, SolveError, suggestion
 from synloop.flowsheets.base import Peak
 from synloop.flowsheets.system import LOCK, System
-from synloop.io.units import is_plain, matching_unit, to_si
 from synloop.models import collocation
 from synloop.properties.fluid import Fluid
+from synloop.quantities.units import is_plain, matching_unit, to_si
 
 if TYPE_CHECKING:
     from pandas import DataFrame

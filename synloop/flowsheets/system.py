@@ -12,9 +12,9 @@ from pyomo.environ import Constraint, Param, Suffix, Var
 from synloop.algebra import Scalar
 from synloop.flowsheets.base import Flowsheet, Reading
 from synloop.models.scaling import bounds_of, typical_sizes
-from synloop.solver.functions import Evaluator, Jacobian
+from synloop.numerics.functions import Evaluator, Jacobian
+from synloop.numerics.newton import Newton
 from synloop.solver.graph import Graph
-from synloop.solver.newton import Newton
 
 LOCK = RLock()
 """Pyomo models and compiled functions keep state between calls, so threads take turns."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from synloop.constants import BAR
 from synloop.flowsheets import reaction_plane
-from synloop.io.outcome import Table
-from synloop.io.plots import COLORS, axis_label, level_constant, new_figure
-from synloop.io.units import display
 from synloop.models import collocation
+from synloop.quantities.units import display
+from synloop.reports.outcome import Table
+from synloop.reports.plots import COLORS, axis_label, level_constant, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

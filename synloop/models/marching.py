@@ -15,9 +15,9 @@ from pyomo.environ import Constraint, Var
 from synloop.errors import SolveError
 from synloop.models.collocation import interpolate, radau_nodes
 from synloop.models.scaling import bounds_of, typical_sizes
-from synloop.solver.functions import Evaluator
+from synloop.numerics.functions import Evaluator
+from synloop.numerics.newton import Newton
 from synloop.solver.graph import Graph
-from synloop.solver.newton import Newton
 
 MAX_ATTEMPTS = 600
 SMALLEST_STEP = 1e-15

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import core_schema
 
 from synloop.errors import InputError, suggestion
-from synloop.io.units import is_plain, matching_unit, quoted, to_si
+from synloop.quantities.units import is_plain, matching_unit, quoted, to_si
 
 HERE = "\ue000"
 """In a validator's message, stands for the dotted name of the field or section being checked."""

@@ -7,10 +7,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, StrictInt, field_validator, model_validator
 
 from synloop.errors import InputError, suggestion
-from synloop.io.units import quoted
 from synloop.models.ammonia import FUGACITIES, RATE_LAWS, SYNTHESIS
 from synloop.models.kinetics import Chemistry, RateLaw
 from synloop.models.pellet import DYSON_SIMON_PELLET
+from synloop.quantities.units import quoted
 from synloop.schema.base import HERE, Factor, Quantity, Section, Si, Temperature, positive, written
 from synloop.schema.common import COMPOSITION, Spec
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from synloop.errors import InputError
-from synloop.io.units import as_written, is_plain, quoted, to_si
+from synloop.quantities.units import as_written, is_plain, quoted, to_si
 from synloop.schema.base import Measure, Si, marked_si
 from synloop.schema.common import COMPOSITION, SHARE, Spec
 from synloop.schema.studies import Studies

@@ -7,10 +7,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from synloop.errors import InputError
-from synloop.io.units import as_written
 from synloop.properties.components import Component, component
 from synloop.properties.databank import HYDROGEN, NITROGEN
 from synloop.properties.fluid import Fluid
+from synloop.quantities.units import as_written
 from synloop.schema.base import (
     HERE,
     Flow,

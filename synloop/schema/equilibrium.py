@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from synloop.errors import InputError, suggestion
-from synloop.io.units import quoted
 from synloop.models.ammonia import FUGACITIES, SYNTHESIS
 from synloop.models.reactions import Reaction, ReactionSet
 from synloop.properties.databank import WATER
+from synloop.quantities.units import quoted
 from synloop.schema.base import HERE, Pressure, Quantity, Section, Temperature, written
 from synloop.schema.common import COMPOSITION, MAX_COMPONENTS, Spec
 from synloop.schema.flash import DUTY, BasisFeed, Duty

@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from synloop.errors import InputError, suggestion
-from synloop.io.units import quoted
+from synloop.quantities.units import quoted
 from synloop.schema.base import validate
 from synloop.schema.common import Spec
 

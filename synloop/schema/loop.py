@@ -8,8 +8,8 @@ from pydantic import Field, field_validator, model_validator
 
 from synloop.constants import BAR
 from synloop.errors import InputError
-from synloop.io.units import quoted
 from synloop.models.ammonia import SYNTHESIS
+from synloop.quantities.units import quoted
 from synloop.schema.base import HERE, Pressure, Quantity, Section, positive, require_one, written
 from synloop.schema.converters import MAX_BEDS, Bed, ConverterSpec, Exchanger, Packing, TubeBed
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from synloop.errors import InputError
-from synloop.io.units import quoted
+from synloop.quantities.units import quoted
 from synloop.schema.base import HERE, Section
 
 MAX_NAMES = 100

@@ -60,8 +60,8 @@ class Solver(OptSolver):
         **others: Any,
     ) -> Any:
         """Solve and return Pyomo's results object. `options` are IPOPT's, and `newton=False` goes straight to it."""
+        from synloop.numerics.ipopt import checked_options
         from synloop.solver import results
-        from synloop.solver.ipopt import checked_options
         from synloop.solver.problem import compiled
 
         started = time.perf_counter()

@@ -5,8 +5,8 @@ from collections import defaultdict
 import casadi as ca
 import numpy as np
 
-from synloop.solver.functions import incidence, select
-from synloop.solver.newton import Newton
+from synloop.numerics.functions import incidence, select
+from synloop.numerics.newton import Newton
 
 
 class Presolve:

@@ -9,10 +9,10 @@ import casadi as ca
 import numpy as np
 
 from synloop.errors import InputError
-from synloop.solver.functions import Evaluator, incidence, select
-from synloop.solver.ipopt import Option
-from synloop.solver.newton import Newton
-from synloop.solver.nlp import Nlp, Status
+from synloop.numerics.functions import Evaluator, incidence, select
+from synloop.numerics.ipopt import Option
+from synloop.numerics.newton import Newton
+from synloop.numerics.nlp import Nlp, Status
 from synloop.solver.presolve import Presolve
 from synloop.solver.structure import Statement, Translation
 from synloop.solver.suffixes import Scaling, exported

@@ -11,8 +11,8 @@ from pandas import DataFrame
 
 from synloop.errors import InputError
 from synloop.flowsheets.solution import At, Solution
-from synloop.io.outcome import Table
-from synloop.io.units import display, unit_label
+from synloop.quantities.units import display, unit_label
+from synloop.reports.outcome import Table
 from synloop.studies.observations import Observation, read_data, runs_of
 
 if TYPE_CHECKING:
@@ -32,11 +32,11 @@ class Comparison:
 
 def compare(case: Case, solution: Solution) -> Comparison:
     """Only measurements made at this solution's inputs count, and they were made on the plant as its file has it."""
-    sheet, fit = solution.sheet, case._spec.fit
-    if fit is None or not case._data_files or not sheet.stages or not _is_the_measured_plant(case, solution):
+    sheet, fit = solution.sheet, case.spec.fit
+    if fit is None or not case.data_files or not sheet.stages or not _is_the_measured_plant(case, solution):
         return Comparison()
     try:
-        runs = runs_of(sheet, [read_data(sheet, path, fit.columns) for path in case._data_files])
+        runs = runs_of(sheet, [read_data(sheet, path, fit.columns) for path in case.data_files])
         seen = [observation for run in runs if run.is_at(solution) for observation in run.observations][:_MOST_COMPARED]
         rows = [_row(observation, solution[observation.quantity]) for observation in seen]
     except InputError as error:
@@ -52,9 +52,9 @@ def compare(case: Case, solution: Solution) -> Comparison:
 
 def _is_the_measured_plant(case: Case, solution: Solution) -> bool:
     """Whether it differs from the case file only in the model's parameters, and not in its design or operation."""
-    parameters = ("catalyst.", "properties.", "mesh.", *(case._spec.fit.parameters if case._spec.fit else ()))
-    plant = {name: setting for name, setting in case._as_loaded.items() if not name.startswith(parameters)}
-    now = {n: solution.given.get(n, s) for n, s in case._spec.settings.items() if not n.startswith(parameters)}
+    parameters = ("catalyst.", "properties.", "mesh.", *(case.spec.fit.parameters if case.spec.fit else ()))
+    plant = {name: setting for name, setting in case.as_loaded.items() if not name.startswith(parameters)}
+    now = {n: solution.given.get(n, s) for n, s in case.spec.settings.items() if not n.startswith(parameters)}
     return plant.keys() == now.keys() and all(
         math.isclose(plant[name], setting, rel_tol=1e-6) if isinstance(setting, float) else plant[name] == setting
         for name, setting in now.items()

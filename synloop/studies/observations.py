@@ -10,10 +10,10 @@ from typing import Any, get_args
 from synloop.errors import InputError
 from synloop.flowsheets.base import Flowsheet
 from synloop.flowsheets.solution import At, Solution
-from synloop.io.tables import DataTable, read_table
-from synloop.io.units import as_written
+from synloop.quantities.units import as_written
 from synloop.schema.base import Quantity, Section
 from synloop.schema.studies import Studies
+from synloop.tables import DataTable, read_table
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import numpy as np
 
 from synloop.errors import InputError, SolveError
 from synloop.flowsheets.solution import At
-from synloop.io.outcome import Table
-from synloop.io.units import display, headed, quoted
+from synloop.quantities.units import display, headed, quoted
+from synloop.reports.outcome import Table
 from synloop.result import Result
 from synloop.schema.common import COMPOSITION
 from synloop.studies.specify import Specified
@@ -26,7 +26,7 @@ def sensitivities(result: Result, results: Any = None, inputs: Any = None) -> Da
     """A row for each result and a column for each input. Under a specification its targets count as the inputs."""
     from pandas import DataFrame
 
-    solution = result._solution
+    solution = result.solution
     fixed, free = (list(result.fixed), list(result.free)) if isinstance(result, Specified) else ([], [])
     given = [*fixed, *(name for name in solution.sheet.inputs if name not in free)]
     columns = given if inputs is None else _chosen(inputs, given, "inputs", "an input")
@@ -78,20 +78,20 @@ class WithSensitivities(Result):
     """A result that shows and saves its sensitivities too."""
 
     def __init__(self, result: Result) -> None:
-        super().__init__(result._case, result._solution)
+        super().__init__(result.case, result.solution)
         self._result, self._frame = result, sensitivities(result)
 
     @property
     def warnings(self) -> list[str]:
         return self._result.warnings
 
-    def _payload(self) -> dict[str, Any]:
-        return self._result._payload() | {"sensitivities": self._frame.to_dict("index")}
+    def payload(self) -> dict[str, Any]:
+        return self._result.payload() | {"sensitivities": self._frame.to_dict("index")}
 
-    def _tables(self) -> list[Table]:
+    def tables(self) -> list[Table]:
         from pandas import DataFrame
 
-        sheet, frame = self._solution.sheet, self._frame
+        sheet, frame = self.solution.sheet, self._frame
         free = self._result.free if isinstance(self._result, Specified) else ()
         shown = [name for name in (*free, *sheet.headline) if name in frame.index] or list(frame.index[:6])
         sizes, per = zip(*(display(name, 1.0, sheet.unit(name)) for name in frame.columns), strict=True)
@@ -100,7 +100,7 @@ class WithSensitivities(Result):
             values, unit = display(name, frame.loc[name].to_numpy() / sizes, sheet.unit(name))
             brief[headed(name, unit)] = values
         return [
-            *self._result._tables(),
+            *self._result.tables(),
             Table("Sensitivities", brief, "The change in each result per unit of one input, the others being held."),
             Table("All sensitivities", frame, "In SI units.", file="sensitivities", brief=False),
         ]

@@ -16,8 +16,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from synloop.errors import InputError, SolveError
-from synloop.io.outcome import Table
-from synloop.io.units import display, in_words
+from synloop.quantities.units import display, in_words
+from synloop.reports.outcome import Table
 from synloop.result import Result
 from synloop.schema.base import marked_si, validate
 from synloop.schema.studies import Studies
@@ -50,29 +50,29 @@ class Specified(Result):
         missed = f"The specification is met only to {self._miss:.1g} of its value. Lower mesh.tolerance to get closer."
         return [*super().warnings, *[missed] * (self._miss > 1e-6)]
 
-    def _payload(self) -> dict[str, Any]:
-        return super()._payload() | {"fixed": self.fixed, "free": self.free}
+    def payload(self) -> dict[str, Any]:
+        return super().payload() | {"fixed": self.fixed, "free": self.free}
 
-    def _tables(self) -> list[Table]:
+    def tables(self) -> list[Table]:
         from pandas import DataFrame
 
         rows = [
-            (name, role, *display(name, self[name], self._solution.sheet.unit(name)))
+            (name, role, *display(name, self[name], self.solution.sheet.unit(name)))
             for role, names in (("fixed", self.fixed), ("found", self.free))
             for name in names
         ]
-        return [Table("Specification", DataFrame(rows, columns=["name", "role", "value", "unit"])), *super()._tables()]
+        return [Table("Specification", DataFrame(rows, columns=["name", "role", "value", "unit"])), *super().tables()]
 
 
 def solve_specified(case: Case, changes: dict[str, float], fix: Mapping[str, Any] | None, free: Any) -> Result:
     """`fix` and `free` each replace their part of the case's [specify]."""
-    settings = case._spec.specify
+    settings = case.spec.specify
     if fix is not None or free is not None:
         table = dict(settings) if settings and fix != {} else {}
         table |= {key: marked_si(item) for key, item in (("fix", fix), ("free", free)) if item is not None}
         settings = validate(Studies, {"specify": table}).specify
     if settings is None or not settings.fix:
-        return Result(case, case._simulator.solve(changes))
+        return Result(case, case.simulator.solve(changes))
     case, spans = ranges(case, settings.free, "specify.free", changes)
     search = _Search(case, changes, targets_of(case, settings.fix), spans)
     trial = search.run()
@@ -94,8 +94,8 @@ class _Search:
     """Works in u: the strides from the start, on a log scale for a size that may span decades."""
 
     def __init__(self, case: Case, changes: dict[str, float], targets: dict[str, float], spans: list[Range]) -> None:
-        self._simulator, self._changes, self.targets = case._simulator, changes, targets
-        self._sheet = sheet = self._simulator.system.sheet
+        self.simulator, self._changes, self.targets = case.simulator, changes, targets
+        self._sheet = sheet = self.simulator.system.sheet
         self.names = [span.name for span in spans]
         self._start, self._lower, self._upper = np.array([(s.start, s.lower, s.upper) for s in spans]).T
         self._stride = np.array([stride(span, sheet.unit(span.name)) for span in spans])
@@ -133,7 +133,7 @@ class _Search:
         if key not in self._trials:
             self._trials[key], free = None, dict(zip(self.names, self._to_x(u).tolist(), strict=True))
             try:
-                solution = self._simulator.solve(self._changes | free)
+                solution = self.simulator.solve(self._changes | free)
             except (InputError, SolveError) as error:
                 self._failure = self._failure or str(error)
                 return None

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, suggestion
-from synloop.io.units import in_words, quoted, to_si
+from synloop.quantities.units import in_words, quoted, to_si
 from synloop.schema.base import LARGEST, Si
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ class Range:
 
 def amount(case: Case, value: Any, name: str, unit: str, table: str) -> float:
     """A value that the study's `table` gives for `name`. Only in a case file does it need a unit."""
-    measure = case._spec.inputs.get(name)
+    measure = case.spec.inputs.get(name)
     difference = measure.kind.difference if measure is not None else bool(_DIFFERENCE.search(name))
     plain_is_si = isinstance(value, Si) or case.path is None
     return to_si(value, unit, f"{table}.{name}", plain_is_si=plain_is_si, difference=difference)
@@ -55,18 +55,18 @@ def check_name(name: str, known: Collection[str], table: str, what: str = "a res
 
 def ranges(case: Case, wanted: Mapping[str, Any], table: str, now: Mapping[str, float]) -> tuple[Case, list[Range]]:
     """The ranges of some inputs, and a case that has them all. Without ends of its own, a range is the widest."""
-    wanted = {name: ends for pattern, ends in wanted.items() for name in matching(pattern, case._spec.inputs)}
-    new = {name: ends[0] for name, ends in wanted.items() if ends is not None and name not in case._spec.inputs}
+    wanted = {name: ends for pattern, ends in wanted.items() for name in matching(pattern, case.spec.inputs)}
+    new = {name: ends[0] for name, ends in wanted.items() if ends is not None and name not in case.spec.inputs}
     original = case
     for name, value in new.items():
         try:
-            case, _ = case._resolve({name: value})
+            case, _ = case.resolve({name: value})
         except InputError as error:
             if "unknown key" not in str(error) and "is a result" not in str(error):
                 raise InputError(f"{table}: {error}") from None
-    found, inputs = [], case._spec.inputs
+    found, inputs = [], case.spec.inputs
     for name, ends in wanted.items():
-        if name not in inputs and (name in original._spec.inputs or any(name in g for g in case._spec.alternatives())):
+        if name not in inputs and (name in original.spec.inputs or any(name in g for g in case.spec.alternatives())):
             raise InputError(
                 f"{table}: {name} is computed from the other inputs of this case. Give it a range, and leave out the "
                 "input whose place it takes."
@@ -93,7 +93,7 @@ def listed(sheet: Flowsheet, values: Mapping[str, float]) -> str:
 
 
 def targets_of(case: Case, fix: Mapping[str, Any]) -> dict[str, float]:
-    sheet = case._simulator.system.sheet
+    sheet = case.simulator.system.sheet
     for name in fix:
         if name in sheet.inputs:
             raise InputError(f"specify.fix: {name} is an input of this case. Set it, and fix only results.")

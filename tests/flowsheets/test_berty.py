@@ -40,7 +40,7 @@ def wide():
 
 
 def chens_tie_line(case):
-    return tie_line(case._spec.fluid, case.inputs["feed.temperature"], case.inputs["feed.pressure"])
+    return tie_line(case.spec.fluid, case.inputs["feed.temperature"], case.inputs["feed.pressure"])
 
 
 def test_a_binary_at_constant_z_follows_the_thesis():
@@ -109,7 +109,7 @@ def integrate(fluid, first, feed, T, P, holdup):
 
 def test_a_wide_boiling_feed_agrees_with_an_integration_in_time():
     result = wide().solve()
-    dew, end, vessel = integrate(wide()._spec.fluid, {"H2": 1.0}, WIDE, 500.0, 50e5, result["holdup"])
+    dew, end, vessel = integrate(wide().spec.fluid, {"H2": 1.0}, WIDE, 500.0, 50e5, result["holdup"])
     assert result["dew_point.time"] == pytest.approx(dew, rel=1e-6)
     assert result["steady_state.time"] == pytest.approx(end, rel=1e-5)
     assert abs(result["closed_form.steady_time"] / end - 1) > 0.02
@@ -210,7 +210,7 @@ def test_any_feed_starts_itself_and_its_dew_point_is_the_flashs(amounts, T, P):
     z = {name: amount / sum(amounts) for name, amount in zip(WIDE, amounts, strict=True)}
     changes = {f"feed.composition.{name}": share for name, share in z.items()}
     result = wide().solve({**changes, "feed.temperature": T, "feed.pressure": P})
-    fluid, profiles = wide()._spec.fluid, result.profiles
+    fluid, profiles = wide().spec.fluid, result.profiles
     assert result["vapor_fraction"] == pytest.approx(isothermal_flash(fluid, z, T, P).vapor_fraction, abs=1e-8)
     assert profiles["time"].is_monotonic_increasing
     assert profiles.filter(like="y.").sum(axis=1).to_numpy() == pytest.approx(1, abs=1e-5)

@@ -105,13 +105,13 @@ def test_the_answer_does_not_depend_on_the_last_one_and_has_its_slopes():
     case, changes = synthesis(), {"feed.pressure": 2e7, "feed.temperature": 650.0, "reactor.pressure_drop": 3e5}
     case.solve({"feed.pressure": 1e5, "feed.temperature": 1000.0})
     warm = case.solve(changes)
-    case._simulator.forget()
+    case.simulator.forget()
     assert case.solve(changes).values == pytest.approx(warm.values, rel=1e-8, abs=1e-10)
     assert (warm["duty"], warm["outlet.pressure"]) == pytest.approx((0, 1.97e7))
     held = case.solve(changes | {"reactor.temperature": warm["outlet.temperature"]})
     assert held["duty"] == pytest.approx(0, abs=1e-4)
     up, down = (case.solve(changes | {"reaction.1.approach": step})["conversion"] for step in (0.01, -0.01))
-    assert warm._solution.gradient(["conversion"], ["reaction.1.approach"]) == pytest.approx((up - down) / 0.02, 1e-5)
+    assert warm.solution.gradient(["conversion"], ["reaction.1.approach"]) == pytest.approx((up - down) / 0.02, 1e-5)
 
 
 def test_the_outlet_lies_on_the_plotted_curve():

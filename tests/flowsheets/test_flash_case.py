@@ -29,7 +29,7 @@ def mixture(names, eos="PR"):
 
 def assert_the_equations_agree(result, name):
     """They hold at the numeric answer, give its values, and have the slopes of its differences by the input `name`."""
-    solution = result._solution
+    solution = result.solution
     system, w = solution.system, solution.w
     square = system.square(solution.given)
     sizes = abs(square.newton.jacobian(w)) @ np.maximum(abs(w[square.unknowns]), square.typical(solution.given))
@@ -57,7 +57,7 @@ def test_a_binary_shows_its_tie_line_on_its_diagram(shared):
     assert lines["tie line"][:, 0] == pytest.approx([result["liquid.x.H2"], result["vapor.y.H2"]])
     for label, end in zip(("liquid", "vapour"), lines["tie line"], strict=True):
         assert np.interp(end[1], lines[label][:, 1], lines[label][:, 0]) == pytest.approx(end[0], rel=2e-3)
-    assert_the_equations_agree(result._case.solve({"properties.cij.H2/NH3": 0.3}), "properties.cij.H2/NH3")
+    assert_the_equations_agree(result.case.solve({"properties.cij.H2/NH3": 0.3}), "properties.cij.H2/NH3")
 
 
 def test_chen_table_ix(example, tmp_path):
@@ -86,7 +86,7 @@ def test_any_state_is_the_numeric_flash(system, amounts, T, log_p):
     for phase, state in (("vapor", expected.vapor), ("liquid", expected.liquid)):
         assert any(name.startswith(f"{phase}.") for name in result) == (state is not None)
     for name, share in z.items():
-        assert sum(s.flows[name] for s in list(result._solution.streams.values())[1:]) == pytest.approx(share, abs=1e-9)
+        assert sum(s.flows[name] for s in list(result.solution.streams.values())[1:]) == pytest.approx(share, abs=1e-9)
     assert_the_equations_agree(result, "feed.temperature")
 
 
@@ -99,7 +99,7 @@ def test_any_two_conditions_give_the_third(fraction):
     assert (at_pressure["feed.pressure"], at_pressure["vapor_fraction"]) == (1e6, fraction)
     assert at_temperature.values == pytest.approx(at_pressure.values, rel=1e-7, abs=1e-9)
     assert at_pressure["vapor.y.ethane"] > at_pressure["liquid.x.ethane"] > 0
-    back = at_pressure._case.with_values({"feed.temperature": T}).solve()
+    back = at_pressure.case.with_values({"feed.temperature": T}).solve()
     assert back["vapor_fraction"] == pytest.approx(fraction, abs=1e-7)
     assert_the_equations_agree(at_pressure, "feed.pressure")
     assert_the_equations_agree(at_temperature, "feed.temperature")
@@ -164,7 +164,7 @@ def test_the_critical_point_has_values():
     changes = {"feed.temperature": pure.critical_temperature, "feed.pressure": pure.critical_pressure}
     result = mixture(("NH3",), "SRK").solve(changes)
     values = result.to_dict()["values"]
-    assert "w" not in vars(result._solution), "the values must not need the equations"
+    assert "w" not in vars(result.solution), "the values must not need the equations"
     assert values.get("vapor.compressibility", values.get("liquid.compressibility")) == pytest.approx(1 / 3, abs=0.02)
 
 

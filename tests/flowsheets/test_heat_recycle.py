@@ -21,7 +21,7 @@ def test_the_hot_spot_lies_between_mesh_points(example):
     case = example("autothermal")
     result, expected = case.solve(), Plant(case.inputs).autothermal(694.15, points=2000)
     assert {name: result[name] for name in expected} == pytest.approx(expected, abs=0.02)
-    assert result["max_temperature"] > result._solution.profile("converter", "temperature").max()
+    assert result["max_temperature"] > result.solution.profile("converter", "temperature").max()
     place = result["converter.hot_spot_position"]
     around = [result.at("converter.temperature", place + step) for step in (-0.01, 0, 0.01)]
     assert around[0] < around[1] == pytest.approx(result["max_temperature"]) and around[1] > around[2]
@@ -114,5 +114,5 @@ def test_the_mean_difference_is_logarithmic(hot, cold, expected):
 )
 def test_very_strong_cooling_agrees_with_multiple_shooting(example, changes):
     result = example("autothermal").solve({"feed.temperature": 400, **changes})
-    expected = Plant(result._solution.given, changes.get("properties.eos", "PR")).countercurrent(result)
+    expected = Plant(result.solution.given, changes.get("properties.eos", "PR")).countercurrent(result)
     assert {name: result[name] for name in expected} == pytest.approx(expected, abs=0.1)

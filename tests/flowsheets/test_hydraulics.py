@@ -25,7 +25,7 @@ def gri():
 
 def integrate(result, bed, stream, area, conductance=0.0):
     """Extent, T, P and tube temperature along one bed, on Cantera's gas and the `fluids` library's Ergun equation."""
-    plant, inlet = Plant(result._case.inputs), result._solution.streams[stream]
+    plant, inlet = Plant(result.case.inputs), result.solution.streams[stream]
     plant.eta, fed = [0.5, *[0.0] * 6], np.array([inlet.flows[name] for name in NAMES])
 
     def slopes(state, volume):

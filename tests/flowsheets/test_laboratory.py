@@ -19,7 +19,7 @@ def test_conversion_meets_the_design_equation(example, law, T, P, ratio, per_hou
     conditions = {"feed.temperature": T, "feed.pressure": P, "feed.h2_n2_ratio": ratio}
     catalyst = {"catalyst.rate": law}
     result = example("ruthenium").solve(conditions | catalyst | {"bed.space_velocity": f"{per_hour} 1/h"})
-    plane, nitrogen = ReactionPlane(result._solution), per_hour / 3600 / 22.414e-3 / (1 + ratio)
+    plane, nitrogen = ReactionPlane(result.solution), per_hour / 3600 / 22.414e-3 / (1 + ratio)
 
     def volume(conversion):
         return nitrogen * quad(lambda X: 1 / plane.rate(T, X), 0, conversion, epsrel=1e-7)[0]

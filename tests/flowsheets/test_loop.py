@@ -137,15 +137,15 @@ def test_bad_input_is_named(example, changes, message):
 def test_the_case_survives_a_file(example, tmp_path):
     case = example("loop").with_values({"loop.compressor_stages": 4, "prices.power": 2e-8})
     (tmp_path / "loop.toml").write_text(case.to_toml(), encoding="utf-8")
-    assert synloop.load(tmp_path / "loop.toml")._spec.settings == case._spec.settings
+    assert synloop.load(tmp_path / "loop.toml").spec.settings == case.spec.settings
 
 
 def test_the_summary_shows_the_streams_with_the_liquid(example):
     result = example("loop").solve()
-    (streams,) = [table for table in result._tables() if table.title == "Streams"]
+    (streams,) = [table for table in result.tables() if table.title == "Streams"]
     assert streams.brief
     assert streams.frame.set_index("stream").loc["liquid", "NH3 [mol %]"] == pytest.approx(100 * result["liquid.x.NH3"])
-    assert ("recycle compressor", "mixer") in {(edge.source, edge.target) for edge in result._drawing().edges}
+    assert ("recycle compressor", "mixer") in {(edge.source, edge.target) for edge in result.drawing().edges}
 
 
 @pytest.mark.parametrize(("goal", "name", "sign"), [("minimize", "specific_energy", 1), ("maximize", "profit", -1)])

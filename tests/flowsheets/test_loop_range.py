@@ -21,7 +21,7 @@ def cold():
 @pytest.mark.parametrize("point", [*CORNERS, *DRAWN], ids=lambda point: "{:.3g}-{:.0f}-{:.3f}".format(*point))
 def test_a_loop_converges_from_no_guess_and_a_warm_start_agrees(example, cold, point):
     changes = dict(zip(NAMES, point, strict=True))
-    cold._simulator.forget()
+    cold.simulator.forget()
     result, warm = cold.solve(changes), example("loop").solve(changes)
     assert max(map(abs, imbalances(result).values())) < 1e-8
     assert result["liquid_ammonia"] > 0

@@ -16,7 +16,7 @@ def outlets(result, key="outlet_temperature"):
 
 
 def assert_agrees(result):
-    expected = Plant(result._solution.given).multibed()
+    expected = Plant(result.solution.given).multibed()
     for name, number in expected.items():
         assert result[name] == pytest.approx(number, abs=0.05 if "temperature" in name else 1e-4), name
 
@@ -92,7 +92,7 @@ def test_a_feed_may_leave_out_the_product_and_the_inerts(example):
 @pytest.mark.parametrize("name", ["three-bed", "quench", "autothermal", "morud-skogestad"])
 def test_elements_and_energy_are_conserved(example, name):
     result = example(name).solve()
-    fluid, streams = result._solution.fluid, result._solution.streams
+    fluid, streams = result.solution.fluid, result.solution.streams
 
     def atoms(stream, element):
         return sum(flow * fluid.components[j].elements.get(element, 0) for j, flow in stream.flows.items())

@@ -30,7 +30,7 @@ def test_the_curves_of_a_reversible_first_order_reaction():
         return forward * gas.mole_fraction("butane") - reverse * gas.mole_fraction("isobutane")
 
     result = butane_bed({"butane": -1, "isobutane": 1}, rate)
-    plane, K = ReactionPlane(result._solution), 1e-3 * np.exp(40e3 / R / 650)
+    plane, K = ReactionPlane(result.solution), 1e-3 * np.exp(40e3 / R / 650)
     assert plane.equilibrium(650) == pytest.approx(K / (1 + K), rel=1e-6)
     assert plane.fastest(650) == pytest.approx(K / (K + 90 / 50), rel=1e-6)
     assert labels(result) == ["in the catalyst", "equilibrium at 2 bar", "maximum intrinsic rate"]
@@ -49,7 +49,7 @@ def test_two_reactions_have_no_plane():
 
 def test_a_quench_lowers_the_local_conversion(example):
     result = example("quench").solve()
-    plane = ReactionPlane(result._solution)
+    plane = ReactionPlane(result.solution)
     (T, first), (_, second), (_, third) = (plane.path(f"bed.{n}") for n in (1, 2, 3))
     share = 1 - result["bed.2.quench"] - result["bed.3.quench"]
     assert first[-1] == pytest.approx(result["bed.1.conversion"] / share)

@@ -13,9 +13,9 @@ import synloop.solver  # noqa: F401
 from synloop.errors import InputError, SolveError
 from synloop.models.scaling import bounds_of, typical_sizes
 from synloop.models.separator import PhaseSeparator
+from synloop.numerics.newton import Newton
 from synloop.properties import Fluid, GasParameterBlock, adiabatic_flash, dew_temperature
 from synloop.solver.graph import Graph
-from synloop.solver.newton import Newton
 
 EFFLUENT = {"H2": 54.0, "N2": 18.0, "NH3": 16.0, "CH4": 8.0, "Ar": 4.0}
 LPG = {"ethane": 15.0, "propane": 35.0, "butane": 50.0}

@@ -11,9 +11,9 @@ from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from scipy.sparse import coo_matrix
 
 from synloop.errors import InputError
-from synloop.solver.functions import Evaluator, Jacobian, select
+from synloop.numerics.functions import Evaluator, Jacobian, select
+from synloop.numerics.nlp import Nlp
 from synloop.solver.graph import Graph, residual
-from synloop.solver.nlp import Nlp
 
 
 def model():

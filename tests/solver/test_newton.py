@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import brentq
 
 from synloop.errors import InputError, SolveError
-from synloop.solver.newton import Newton
+from synloop.numerics.newton import Newton
 from synloop.solver.presolve import Presolve
 
 

@@ -113,7 +113,7 @@ def test_an_optimum_that_needs_another_mesh_is_what_a_solve_gives(example):
 
 
 def test_second_derivatives_agree_with_differences_of_the_exact_gradient(example):
-    simulator = example("quench")._simulator
+    simulator = example("quench").simulator
     steps = {INLETS[0]: 0.01, "bed.2.quench": 1e-4, "feed.composition.NH3": 1e-5}
     inputs = {name: 1e4 * step for name, step in steps.items()}
     response = Response(Tracker(simulator, simulator.solve()), inputs, ["conversion", "outlet.y.NH3"])

@@ -127,7 +127,7 @@ def test_bad_settings_are_refused_before_anything_is_compiled(arguments, message
     case = synloop.load("autothermal")
     with pytest.raises(InputError, match=message):
         case.steady_states(*arguments)
-    assert "_simulator" not in vars(case)
+    assert "simulator" not in vars(case)
 
 
 def test_the_command_prints_and_saves_the_curve(command, at_480, monkeypatch, tmp_path):

@@ -99,7 +99,7 @@ def test_bad_points_are_refused_before_anything_is_compiled(points, message):
     case = synloop.load("three-bed")
     with pytest.raises(InputError, match=message):
         case.sweep(points)
-    assert "_simulator" not in vars(case)
+    assert "simulator" not in vars(case)
 
 
 def test_bad_options_are_refused(case):

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
     from synloop.flowsheets.solution import Solution
     from synloop.flowsheets.views import Measured
-    from synloop.io.outcome import Table
+    from synloop.reports.outcome import Table
 
 SETTLED = math.log(100)
 """The turnovers after which a vessel with no liquid counts as steady: 1 % of its first gas is left."""

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from synloop.flowsheets.views import Measured
-    from synloop.io.outcome import Table
+    from synloop.reports.outcome import Table
 
 _INSIDE = 1e-9
 """A given vapour fraction of 0 or 1 is moved this far inwards, where the separator's slopes are those of two phases."""

@@ -22,8 +22,8 @@ from synloop.flowsheets.stock import (
     start_splitter,
 )
 from synloop.flowsheets.system import LOCK
-from synloop.io.outcome import Table
 from synloop.models.separator import PhaseSeparator
+from synloop.reports.outcome import Table
 from synloop.schema.loop import INERTS, PREHEAT, PURGE
 
 if TYPE_CHECKING:

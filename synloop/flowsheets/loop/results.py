@@ -11,8 +11,8 @@ from synloop.algebra import Scalar
 from synloop.flowsheets import views
 from synloop.flowsheets.base import Reading, plain
 from synloop.flowsheets.loop.diagnosis import shortfall
-from synloop.io.outcome import Table
 from synloop.properties.gas import FLOW
+from synloop.reports.outcome import Table
 from synloop.schema.loop import INERTS, PREHEAT, PURGE
 
 if TYPE_CHECKING:

@@ -66,7 +66,7 @@ class Search:
         feed: Mapping[str, float],
         convert: Callable[[Mapping[str, float]], Effluent],
     ) -> None:
-        self._spec, self._given, self._feed, self._convert = spec, given, feed, convert
+        self.spec, self._given, self._feed, self._convert = spec, given, feed, convert
         self._flow = sum(feed.values())
         self._balances = Balances(spec, fluid, given, feed)
         self._pressure = given["loop.pressure"] - given["loop.pressure_drop"]
@@ -98,7 +98,7 @@ class Search:
         while point < math.log(GROWTH * MOST_RECYCLE):
             yield point
             balance, effluent = self._tried[point]
-            strength = strength_of(self._spec, balance.vapor)  # more recycle purges more, which may yet light it
+            strength = strength_of(self.spec, balance.vapor)  # more recycle purges more, which may yet light it
             if balance.is_dry or (isinstance(effluent, Extinguished) and 1e-6 < strength < 1.05 * previous):
                 return
             point, previous = point + math.log(GROWTH), strength
@@ -134,7 +134,7 @@ class Search:
 
     def _check_the_way_out(self) -> None:
         """What no converter could mend."""
-        fed = sum(self._feed[name] for name in self._spec.inerts) / self._flow
+        fed = sum(self._feed[name] for name in self.spec.inerts) / self._flow
         if self._given.get(INERTS, 1.0) <= fed:
             raise SolveError(
                 f"The loop has no steady state: inerts only build up in it, and the make-up gas already has {fed:.2%} "
@@ -143,10 +143,10 @@ class Search:
         if self._given.get(PURGE) == 0:
             balance = self._balances.at(self._flow, self._pressure)
             if balance.purge > 1e-9 * self._flow and not balance.is_dry:
-                raise SolveError(f"The loop has no steady state: {build_up(self._spec, self._given, balance.vapor)}")
+                raise SolveError(f"The loop has no steady state: {build_up(self.spec, self._given, balance.vapor)}")
 
     def _unreachable_inert_level(self, balance: Balance) -> SolveError:
-        inerts = sum(self._feed[name] + balance.recycle * balance.vapor[name] for name in self._spec.inerts)
+        inerts = sum(self._feed[name] + balance.recycle * balance.vapor[name] for name in self.spec.inerts)
         return SolveError(
             f"The loop has no steady state with {INERTS} = {self._given[INERTS]:.4g}: even with no purge, the inerts "
             f"that dissolve in the product hold their level at {inerts / (self._flow + balance.recycle):.2%}. "
@@ -158,7 +158,7 @@ class Search:
         passes = [effluent for _, effluent in self._tried.values() if isinstance(effluent, Effluent)]
         if not passes:
             return SolveError(f"The loop has no steady state that makes liquid. {last}")
-        state = self._spec, self._given, balance.vapor, max(passes, key=lambda effluent: effluent.extent).temperature
+        state = self.spec, self._given, balance.vapor, max(passes, key=lambda effluent: effluent.extent).temperature
         reason = shortfall(*state)
         if isinstance(last, Extinguished):
             blow_out = "the converter blows out before the recycle is large enough to convert the feed."

@@ -7,9 +7,8 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError
-from synloop.io.casefile import check_depth
-from synloop.io.files import file_of, read_bytes
-from synloop.io.units import quoted
+from synloop.files import file_of, read_bytes
+from synloop.quantities.units import quoted
 from synloop.schema.base import marked_si, validate
 from synloop.schema.fit import MAX_TABLES, Fit
 from synloop.schema.studies import Studies
@@ -19,6 +18,7 @@ from synloop.studies.fit.outcome import FitResult
 from synloop.studies.fit.selection import selected
 from synloop.studies.fit.settings import free_parameters, is_pair
 from synloop.studies.fit.sigmas import Sigmas
+from synloop.tables.casefile import check_depth
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -30,25 +30,25 @@ _QUANTITIES = ("sigma", "bounds", "at_least", "at_most")
 def fit(case: Case, data: Any, options: Mapping[str, Any]) -> FitResult:
     """`options` are keys of [fit]; each that is not None replaces the case's own."""
     settings, sources = _settings(case, options, own_data=data is None), _sources(case, data)
-    as_given, (case, parameters) = case._spec, free_parameters(case, settings)
+    as_given, (case, parameters) = case.spec, free_parameters(case, settings)
     aliases: dict[str, str] = {}
     outcome: FitResult | None = None
-    if case._spec.flowsheet == "flash":
+    if case.spec.flowsheet == "flash":
         from synloop.studies.fit.phase_data import spellings
         from synloop.studies.fit.phase_fit import fit_tie_lines
 
-        aliases = spellings(case._spec.fluid.names)
+        aliases = spellings(case.spec.fluid.names)
         if all(is_pair(parameter.name) for parameter in parameters):
             outcome = fit_tie_lines(case, parameters, sources, settings)
     if outcome is None:
         outcome = _fit_runs(case, parameters, sources, settings, aliases)
-    outcome._sources = [*case._sources, *(file_of(s) for s in sources if isinstance(s, (str, os.PathLike)))]
-    held = [n for n in case._spec.settings if is_pair(n) and n not in (*as_given.settings, *outcome.parameters)]
+    outcome.sources = [*case.sources, *(file_of(s) for s in sources if isinstance(s, (str, os.PathLike)))]
+    held = [n for n in case.spec.settings if is_pair(n) and n not in (*as_given.settings, *outcome.parameters)]
     if held:
         values = ", ".join(f"{name} = {case.inputs[name]:g}" for name in held)
-        outcome._remarks.append(f"Held at the library's value: {values}. Fit or set these too if that is not meant.")
+        outcome.remarks.append(f"Held at the library's value: {values}. Fit or set these too if that is not meant.")
     if as_given.specify is not None:
-        outcome._remarks.append("The runs were fitted as the data give them, without [specify].")
+        outcome.remarks.append("The runs were fitted as the data give them, without [specify].")
     return outcome
 
 
@@ -63,7 +63,7 @@ def _fit_runs(
     from synloop.studies.fit.runs import Runs
     from synloop.studies.observations import profile_names, read_data
 
-    sheet = case._simulator.system.sheet
+    sheet = case.simulator.system.sheet
     sigmas = Sigmas(settings.sigma, [*sheet.results, *profile_names(sheet)], aliases)
     tables, unused = selected([read_data(sheet, source, settings.columns, aliases) for source in sources], settings)
     model = Runs(case, parameters, tables, sigmas)
@@ -72,7 +72,7 @@ def _fit_runs(
 
 def _settings(case: Case, options: Mapping[str, Any], *, own_data: bool) -> Fit:
     check_depth(options)
-    given = dict(case._spec.fit or Fit())
+    given = dict(case.spec.fit or Fit())
     if case.path is None:
         given |= {key: marked_si(given[key]) for key in _QUANTITIES}
     if not own_data:
@@ -90,7 +90,7 @@ def _settings(case: Case, options: Mapping[str, Any], *, own_data: bool) -> Fit:
 def _sources(case: Case, data: Any) -> list[Any]:
     from pandas import DataFrame
 
-    sources = case._data_files if data is None else list(data) if isinstance(data, (list, tuple)) else [data]
+    sources = case.data_files if data is None else list(data) if isinstance(data, (list, tuple)) else [data]
     if not sources:
         raise InputError("There are no data to fit. Give a table after the case, or name one as `data` under [fit].")
     if len(sources) > MAX_TABLES:

@@ -11,9 +11,8 @@ import numpy as np
 from pandas import DataFrame
 
 from synloop.errors import SolveError
-from synloop.io.outcome import Table
-from synloop.io.tables import DataTable
-from synloop.io.units import as_written, display, unit_label
+from synloop.quantities.units import as_written, display, unit_label
+from synloop.reports.outcome import Table
 from synloop.result import ByName, OfCase, Result
 from synloop.schema.fit import Fit
 from synloop.studies.fit import plots
@@ -21,6 +20,7 @@ from synloop.studies.fit.estimate import Estimate
 from synloop.studies.fit.selection import as_csv, listed
 from synloop.studies.fit.settings import spelled
 from synloop.studies.fit.sigmas import Sigmas
+from synloop.tables import DataTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,7 +68,7 @@ class FitResult(ByName, OfCase):
         self.correlation = DataFrame(estimate.correlation, index=names, columns=names)
         self.chi_square, self.degrees_of_freedom = estimate.chi_square, estimate.freedom
         self.case = self._case = case.with_values({name: entry["value"] for name, entry in self.parameters.items()})
-        self._remarks: list[str] = []
+        self.remarks: list[str] = []
         self.title = f"Fit of {case.title}"
 
     def __getitem__(self, name: str) -> float:
@@ -104,7 +104,7 @@ class FitResult(ByName, OfCase):
             *self._outliers(),
             *self._measurements.warnings(),
             *(note for table in self._data for note in table.notes),
-            *self._remarks,
+            *self.remarks,
             *of_case,
         ]
 
@@ -122,7 +122,7 @@ class FitResult(ByName, OfCase):
             f"{worst['row']}, {f'{measured:.4g} {unit}'.strip()} where the model has {model:.4g}. {remedy}"
         ]
 
-    def _payload(self) -> dict[str, Any]:
+    def payload(self) -> dict[str, Any]:
         estimate = self._estimate
         return {
             "values": self.values,
@@ -138,7 +138,7 @@ class FitResult(ByName, OfCase):
             "residuals": self.residuals.to_dict("records"),
         }
 
-    def _tables(self) -> list[Table]:
+    def tables(self) -> list[Table]:
         tables = [self._parameter_table()]
         if len(self.parameters) > 1:
             numbers = range(1, len(self.parameters) + 1)
@@ -226,7 +226,7 @@ class FitResult(ByName, OfCase):
         settings |= {key: item for key, item in (("sigma", self._sigmas.with_units), ("bounds", bounds)) if item}
         case = self.case.with_values({"fit": {"data": list(files), "parameters": list(self.parameters), **settings}})
         heading = "# The parameters under [fit] have their fitted values here. result.json has their uncertainty.\n"
-        return case._as_file("fitted.toml", heading) | files
+        return case.as_file("fitted.toml", heading) | files
 
 
 def described(estimate: Estimate, settings: Fit) -> dict[str, dict[str, Any]]:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from synloop.errors import InputError
-from synloop.io.tables import DataTable, read_table
 from synloop.schema.common import COMPOSITION
+from synloop.tables import DataTable, read_table
 
 TEMPERATURE, PRESSURE = "feed.temperature", "feed.pressure"
 PHASES = {"x": "liquid", "y": "vapor"}

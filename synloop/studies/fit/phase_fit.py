@@ -13,11 +13,10 @@ from pandas import DataFrame
 
 from synloop.constants import BAR
 from synloop.errors import InputError, SolveError
-from synloop.io.outcome import Table
-from synloop.io.plots import COLORS, new_figure
-from synloop.io.tables import DataTable
 from synloop.properties.fluid import Fluid
 from synloop.properties.interactions import T_REFERENCE
+from synloop.reports.outcome import Table
+from synloop.reports.plots import COLORS, new_figure
 from synloop.schema.common import COMPOSITION
 from synloop.schema.fit import Fit
 from synloop.studies.fit.estimate import estimate
@@ -37,6 +36,7 @@ from synloop.studies.fit.phase_residuals import Compositions, Fugacities
 from synloop.studies.fit.selection import listed, selected
 from synloop.studies.fit.sigmas import Sigmas
 from synloop.studies.fit.tie_lines import Equations, TieLines
+from synloop.tables import DataTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +51,7 @@ _SLOPE = "properties.cij_slope."
 
 def fit_tie_lines(case: Case, parameters: list[Parameter], sources: Sequence[Any], settings: Fit) -> PhaseFit | None:
     """None if the tables are rather of flashes of a known feed, which are fitted like the runs of any flowsheet."""
-    fluid = case._spec.fluid
+    fluid = case.spec.fluid
     if fluid.is_ideal or len(fluid.names) < 2:
         raise InputError("Phase equilibrium needs two components or more, and a cubic properties.eos such as 'PR'.")
     tables = [read_phases(source, fluid.names, settings.columns) for source in sources]
@@ -84,7 +84,7 @@ class PhaseFit(FitResult):
     def __init__(
         self, case: Case, parameters: list[Parameter], tables: Sequence[DataTable], unused: int, settings: Fit
     ) -> None:
-        fluid = case._spec.fluid
+        fluid = case.spec.fluid
         self._points, left_out = points_of(tables, fluid.names)
         if not self._points:
             raise InputError(
@@ -123,7 +123,7 @@ class PhaseFit(FitResult):
         inputs = self.case.inputs
         slopes = {p.name: p.name.replace("properties.cij.", _SLOPE) for p in free if ".cij." in p.name}
         level = {name.removeprefix("properties."): 0.0 for name in slopes.values() if name in inputs}
-        equations, found = _equations(self.case._spec.fluid.with_parameters(level), free), []
+        equations, found = _equations(self.case.spec.fluid.with_parameters(level), free), []
         for group in _isotherms(self._points):
             points = [self._points[index] for index in group]
             temperature = float(np.mean([point.temperature for point in points]))
@@ -157,9 +157,9 @@ class PhaseFit(FitResult):
             for group in alike.values()
         ]
 
-    def _payload(self) -> dict[str, Any]:
+    def payload(self) -> dict[str, Any]:
         left_out = [{"source": source, "row": row, "reason": why} for (source, row), why in self.left_out.items()]
-        return super()._payload() | {
+        return super().payload() | {
             "objective": self._settings.objective,
             "deviations": self.deviations,
             "left_out": left_out,

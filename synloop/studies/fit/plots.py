@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from pandas import DataFrame
 
-from synloop.io.plots import new_figure
-from synloop.io.units import display, headed, unit_label
+from synloop.quantities.units import display, headed, unit_label
+from synloop.reports.plots import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,12 +14,12 @@ from pandas import DataFrame
 from synloop.errors import InputError, SolveError
 from synloop.flowsheets.solution import At, Solution
 from synloop.flowsheets.views import profile_figure
-from synloop.io.tables import DataTable
 from synloop.schema.common import COMPOSITION
 from synloop.studies.fit.least_squares import Parameter
 from synloop.studies.fit.selection import listed
 from synloop.studies.fit.sigmas import Sigmas
 from synloop.studies.observations import Observation, Run, runs_of
+from synloop.tables import DataTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +39,7 @@ class Runs:
     def __init__(
         self, case: Case, parameters: Sequence[Parameter], tables: Sequence[DataTable], sigmas: Sigmas
     ) -> None:
-        runs = runs_of(case._simulator.system.sheet, tables)
+        runs = runs_of(case.simulator.system.sheet, tables)
         if not runs:
             raise InputError(
                 f"There is no measurement in {', '.join(table.source for table in tables)}: no column with values "
@@ -150,27 +150,27 @@ class _Run:
         self.place = (run.observations[0].source, run.observations[0].row)
         with _naming(self.place):
             given = {name: run.as_given(name) for name in run.inputs}
-            case = case._resolve({name: value for name, value in given.items() if not case._takes(name, value)})[0]
-            case, self.changes = case._resolve(given)
+            case = case.resolve({name: value for name, value in given.items() if not case.takes(name, value)})[0]
+            case, self.changes = case.resolve(given)
             for name in names:
-                if name in given or name not in case._spec.inputs:
+                if name in given or name not in case.spec.inputs:
                     raise InputError(f"this row decides {name}, which is to be fitted. Leave that column out.")
-        self._simulator = case._simulator
+        self.simulator = case.simulator
         self._varied = names + [name for name in self.changes if name.startswith(COMPOSITION)]
         if not any(name.startswith(COMPOSITION) for name in names):
             self._varied = names
 
     def solve(self, values: np.ndarray, near: Solution | None = None) -> Solution:
-        changes, mesh = self.changes | dict(zip(self._names, values.tolist(), strict=True)), self._simulator.mesh
+        changes, mesh = self.changes | dict(zip(self._names, values.tolist(), strict=True)), self.simulator.mesh
         with _naming(self.place):
             if near is not None and near.sheet.warm_start:
-                self._simulator.given(changes)
+                self.simulator.given(changes)
                 with suppress(SolveError):
                     solution = near.follow(changes)
                     coarse = mesh and solution.mesh_error > _COARSEST * max(mesh.tolerance, near.mesh_error)
                     if not coarse and solution.sheet.accepts(solution):
                         return solution
-            return self._simulator.solve(changes)
+            return self.simulator.solve(changes)
 
     def results(self, solution: Solution) -> list[float]:
         absent, numbers = solution.sheet.absent(solution), []

@@ -7,10 +7,10 @@ from typing import Any
 import pandas as pd
 
 from synloop.errors import InputError, suggestion
-from synloop.io.tables import DataTable
-from synloop.io.units import quoted
+from synloop.quantities.units import quoted
 from synloop.schema.fit import Fit
 from synloop.studies.fit.settings import quantity
+from synloop.tables import DataTable
 
 _SHORT = {
     "t": "feed.temperature",

@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, suggestion
-from synloop.io.units import quoted, to_si
+from synloop.quantities.units import quoted, to_si
 from synloop.schema.base import Measure, Si
 from synloop.schema.changes import as_spelled_in
 from synloop.schema.fit import Fit
@@ -33,26 +33,26 @@ def free_parameters(case: Case, settings: Fit) -> tuple[Case, list[Parameter]]:
     if not settings.parameters:
         raise InputError("There is nothing to fit. Name an input with --param NAME, or in `parameters` under [fit].")
     names = list(dict.fromkeys(spelled(case, name) for name in settings.parameters))
-    spec = case._spec
+    spec = case.spec
     if new := {name: _first_value(case, name) for name in names if not (name in spec.settings and name in spec.inputs)}:
-        case = case._variant(new)
+        case = case.variant(new)
     bounds = {spelled(case, name): pair for name, pair in settings.bounds.items()}
     for name in bounds:
-        if name not in names and name not in case._spec.inputs:
+        if name not in names and name not in case.spec.inputs:
             raise InputError(f"fit.bounds: {quoted(name)} is not a parameter. {suggestion(name, names)}")
     for name in names:
-        if name not in case._spec.inputs:
+        if name not in case.spec.inputs:
             raise InputError(f"fit.parameters: {name} is no parameter with these properties. Remove it.")
-    return case, [_parameter(name, case._spec.inputs[name], bounds.get(name, (None, None))) for name in names]
+    return case, [_parameter(name, case.spec.inputs[name], bounds.get(name, (None, None))) for name in names]
 
 
 def spelled(case: Case, name: str) -> str:
-    return as_spelled_in(case._spec.inputs, name.strip())
+    return as_spelled_in(case.spec.inputs, name.strip())
 
 
 def _first_value(case: Case, name: str) -> float:
     """The start of a parameter that the case file does not give."""
-    spec = case._spec
+    spec = case.spec
     if name in spec.inputs:
         return float(spec.inputs[name])
     if is_pair(name):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from synloop.errors import InputError, suggestion
-from synloop.io.units import as_written, quoted
+from synloop.quantities.units import as_written, quoted
 from synloop.studies.fit.settings import quantity
 
 _RELATIVE = re.compile(r"(.*?)\s*(of (the )?(value|reading)|relative)\s*", re.IGNORECASE)

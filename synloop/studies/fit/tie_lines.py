@@ -17,10 +17,10 @@ from pyomo.environ import ConcreteModel, Var
 
 from synloop.algebra import exp
 from synloop.errors import InputError, SolveError
+from synloop.numerics.functions import Evaluator
 from synloop.properties.flash.binary import tie_line
 from synloop.properties.flash.isothermal import Equilibrium, isothermal_flash
 from synloop.properties.fluid import Fluid
-from synloop.solver.functions import Evaluator
 from synloop.solver.graph import Graph
 from synloop.studies.fit.phase_data import Measured, fraction_name
 

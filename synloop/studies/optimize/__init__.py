@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 def optimize(case: Case, given: Mapping[str, Any]) -> Optimum:
     """Each of the settings `given` that is not None replaces that of the case's [optimize]."""
     settings = _settings(case, {key: item for key, item in given.items() if item is not None})
-    specify = case._spec.specify
+    specify = case.spec.specify
     varied, spans = ranges(case, settings.vary, "optimize.vary", {})
     if specify is not None:
         varied, free = ranges(varied, specify.free, "specify.free", {})
@@ -32,11 +32,11 @@ def optimize(case: Case, given: Mapping[str, Any]) -> Optimum:
 
 
 def _settings(case: Case, given: dict[str, Any]) -> Optimize:
-    table = dict(case._spec.optimize or ())
+    table = dict(case.spec.optimize or ())
     if given.keys() & {"maximize", "minimize"}:
         table |= {"maximize": None, "minimize": None}
     table |= {key: marked_si(item) if isinstance(item, Mapping) else item for key, item in given.items()}
-    settings = validate(Studies, {"optimize": table}).optimize if given else case._spec.optimize
+    settings = validate(Studies, {"optimize": table}).optimize if given else case.spec.optimize
     if settings is None or not (settings.maximize or settings.minimize):
         raise InputError(
             'There is nothing to optimise. Add an [optimize] table to the case, with maximize = "conversion" or '

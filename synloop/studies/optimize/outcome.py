@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 from synloop.errors import SolveError
 from synloop.flowsheets.heat_recycle import RecycleSimulator
-from synloop.io.outcome import Drawing, Table
-from synloop.io.units import display, headed
+from synloop.quantities.units import display, headed
+from synloop.reports.outcome import Drawing, Table
 from synloop.result import ByName, Result
 from synloop.studies.optimize.blow_out import MARGIN, blow_out, margin, with_top_given
 from synloop.studies.optimize.tracking import Tracker
@@ -74,7 +74,7 @@ class Optimum(ByName):
         """Every result and input of the case as it was given. Empty if that has no solution."""
         if self._start is None:
             return {}
-        return _with_margin(self._start._solution, self._margin_of(self._start._case, self._start._solution))
+        return _with_margin(self._start.solution, self._margin_of(self._start.case, self._start.solution))
 
     @property
     def active(self) -> list[dict[str, Any]]:
@@ -101,8 +101,8 @@ class Optimum(ByName):
         return f"{self._base.title}, {'highest' if self._maximizes else 'lowest'} {self.objective}"
 
     @property
-    def _sources(self) -> list[Path]:
-        return self._base._sources
+    def sources(self) -> list[Path]:
+        return self._base.sources
 
     @cached_property
     def warnings(self) -> list[str]:
@@ -125,7 +125,7 @@ class Optimum(ByName):
             )
         return found
 
-    def _payload(self) -> dict[str, Any]:
+    def payload(self) -> dict[str, Any]:
         return {
             "objective": {"name": self.objective, "sense": "maximize" if self._maximizes else "minimize"},
             "inputs": self.inputs,
@@ -140,7 +140,7 @@ class Optimum(ByName):
             ],
         }
 
-    def _tables(self) -> list[Table]:
+    def tables(self) -> list[Table]:
         from pandas import DataFrame
 
         limited = [limit.name for limit in self._limits if len(limit.terms) == 1]
@@ -156,7 +156,7 @@ class Optimum(ByName):
             shown = [display(name, number, self._unit(name)) for number in numbers]
             rows.append((name, *(number for number, _ in shown), shown[0][1]))
         frame = DataFrame(rows, columns=["name", "start", "optimum", "at least", "at most", "unit"])
-        heats_itself = isinstance(self._base._simulator, RecycleSimulator)
+        heats_itself = isinstance(self._base.simulator, RecycleSimulator)
         note = "At these inputs the converter has no blow-out point." * (heats_itself and self._margin is None)
         tables = [Table("Optimum", frame, note or "No limit is active." * (not self.active), file="optimum")]
         if self.active:
@@ -169,17 +169,17 @@ class Optimum(ByName):
                 frame[headed(str(name), unit)] = numbers
             note = "An empty row is a start that led to no optimum." * (not all(self._starts))
             tables.append(Table("Starts", frame, note, file="starts"))
-        return [*tables, *self.result._tables()]
+        return [*tables, *self.result.tables()]
 
     def figures(self) -> dict[str, Figure]:
         return self.result.figures()
 
-    def _drawing(self) -> Drawing:
-        return self.result._drawing()
+    def drawing(self) -> Drawing:
+        return self.result.drawing()
 
     def _extra_files(self) -> dict[str, str]:
         """The case file leaves out [fit], whose data belong to another design and to another folder."""
-        return self.case._edited({"fit": None})._as_file("optimum.toml")
+        return self.case.edited({"fit": None}).as_file("optimum.toml")
 
     def _summary(self, local: Local) -> dict[str, float]:
         return {self.objective: local.objective, **{name: local.solution[name] for name in self.inputs}}
@@ -204,7 +204,7 @@ class Optimum(ByName):
     @staticmethod
     def _margin_of(case: Case, solution: Solution) -> float | None:
         """None where there is no blow-out, and NaN where it could not be found."""
-        simulator = case._simulator
+        simulator = case.simulator
         if not isinstance(simulator, RecycleSimulator):
             return None
         try:

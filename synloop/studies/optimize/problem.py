@@ -10,7 +10,7 @@ import numpy as np
 
 from synloop.errors import InputError, SolveError
 from synloop.flowsheets.heat_recycle import RecycleSimulator
-from synloop.io.units import as_written, in_words
+from synloop.quantities.units import as_written, in_words
 from synloop.schema.optimize import Optimize
 from synloop.studies.optimize.blow_out import MARGIN
 from synloop.studies.targets import Range, amount, check_name, matching, targets_of
@@ -42,16 +42,16 @@ class Problem:
 
     def __init__(self, case: Case, settings: Optimize, spans: list[Range]) -> None:
         self.case, self.settings, self.spans = case, settings, spans
-        self._simulator = case._simulator
-        self._sheet = sheet = self._simulator.system.sheet
-        self._known = [*sheet.results, *sheet.inputs, *[MARGIN] * isinstance(self._simulator, RecycleSimulator)]
+        self.simulator = case.simulator
+        self._sheet = sheet = self.simulator.system.sheet
+        self._known = [*sheet.results, *sheet.inputs, *[MARGIN] * isinstance(self.simulator, RecycleSimulator)]
         names = {name for pattern in settings.vary for name in matching(pattern, sheet.inputs)}
         self.varied = [span for span in spans if span.name in names]
         """The other spans are inputs that only [specify] frees."""
         self.objective, self.sense = (settings.maximize, -1) if settings.maximize else (str(settings.minimize), 1)
         self._check(self.objective, "optimize.maximize" if settings.maximize else "optimize.minimize")
         self._stated, self._sums = list(self._stated_limits()), list(self._totals())
-        targets = targets_of(case, case._spec.specify.fix) if case._spec.specify else {}
+        targets = targets_of(case, case.spec.specify.fix) if case.spec.specify else {}
         self.limits = [*self._stated, *self._sums, *(Limit(n, "equal to", v, (n,)) for n, v in targets.items())]
         if (equations := sum(limit.kind == "equal to" for limit in self.limits)) >= len(spans):
             raise InputError(
@@ -101,7 +101,7 @@ class Problem:
         yield from (Limit(name, "at least", value, (name,)) for name, value in least.items())
 
     def _totals(self) -> Iterator[Limit]:
-        inputs, spans = self._simulator.inputs, {span.name: span for span in self.spans}
+        inputs, spans = self.simulator.inputs, {span.name: span for span in self.spans}
         known = list(dict.fromkeys(self._known))
         for label, value in self.settings.totals.items():
             terms = tuple(name for part in label.split("+") for name in matching(part.strip(), known))

@@ -13,8 +13,8 @@ from synloop.errors import InputError, SolveError
 from synloop.flowsheets.heat_recycle import FEED, HOTTEST, STEP, RecycleSimulator
 from synloop.flowsheets.simulator import Simulator
 from synloop.flowsheets.solution import Solution
-from synloop.io.units import in_words
 from synloop.models.tube_bed import COLDEST
+from synloop.quantities.units import in_words
 from synloop.studies.optimize.blow_out import MARGIN, blow_out, with_top_given
 from synloop.studies.optimize.outcome import Local, Optimum
 from synloop.studies.optimize.problem import Kind, Limit, Problem
@@ -41,14 +41,14 @@ class Search:
     def __init__(self, original: Case, problem: Problem) -> None:
         self._original, self._problem, self._settings, self._spans = original, problem, problem.settings, problem.spans
         self._objective, self._sense = problem.objective, problem.sense
-        self._simulator = problem.case._simulator
-        self._sheet = self._simulator.system.sheet
+        self.simulator = problem.case.simulator
+        self._sheet = self.simulator.system.sheet
 
     def run(self) -> Optimum:
         as_given = None
         with suppress(SolveError):
             as_given = self._original.solve()
-        start = None if as_given is None else as_given._solution
+        start = None if as_given is None else as_given.solution
         found: list[Local | None] = []
         errors: list[Exception] = []
         for inputs in self._starts(start):
@@ -82,11 +82,9 @@ class Search:
     def _from(self, inputs: dict[str, float], start: Solution | None) -> Local:
         """Optimise on one mesh, solve at the answer as `run` would, and go on from there until the two agree."""
         is_solved = (
-            start is not None
-            and start.given == self._simulator.inputs | inputs
-            and self._problem.case is self._original
+            start is not None and start.given == self.simulator.inputs | inputs and self._problem.case is self._original
         )
-        first = state = start if start and is_solved else self._simulator.solve(inputs)
+        first = state = start if start and is_solved else self.simulator.solve(inputs)
         limits, iterations, afresh = self._problem.limits, 0, False
         if self._feed_is_given and (ignited := self._ignited(state)) is not None:
             limits, first, state = [*limits, _STAYS_LIT], ignited, ignited
@@ -96,7 +94,7 @@ class Search:
             found = answer.point.solution
             inputs = {span.name: min(max(found[span.name], span.lower), span.upper) for span in self._spans}
             try:
-                confirmed = self._simulator.solve(inputs)
+                confirmed = self.simulator.solve(inputs)
             except SolveError:
                 if afresh:
                     raise
@@ -119,7 +117,7 @@ class Search:
 
     @property
     def _feed_is_given(self) -> bool:
-        return isinstance(self._simulator, RecycleSimulator) and FEED in self._simulator.inputs
+        return isinstance(self.simulator, RecycleSimulator) and FEED in self.simulator.inputs
 
     def _gap(self, answer: Answer, confirmed: Solution) -> float:
         """The largest relative difference between two solutions. That of a temperature is relative to 100 K."""
@@ -129,8 +127,8 @@ class Search:
 
     def _ignited(self, state: Solution) -> Solution | None:
         """This state or, if it has blown out, one with a feed hot enough to burn. None if there is no blow-out."""
-        assert isinstance(self._simulator, RecycleSimulator)
-        simulator, cut = with_top_given(self._simulator, state)
+        assert isinstance(self.simulator, RecycleSimulator)
+        simulator, cut = with_top_given(self.simulator, state)
         turn, top = blow_out(Tracker(simulator, cut), {}), simulator.tear.top
         if turn is None:
             return None
@@ -142,7 +140,7 @@ class Search:
         return {c: price for c, price in answer.prices.items() if c.kind != "equal to" or c in stated}
 
     def _optimise(self, state: Solution, limits: list[Limit], *, afresh: bool) -> Answer:
-        simulator: Simulator = self._simulator
+        simulator: Simulator = self.simulator
         spans = self._spans
         if self._feed_is_given:
             simulator, state, spans, limits = self._by_top_temperature(state, limits)
@@ -173,10 +171,10 @@ class Search:
         self, state: Solution, limits: list[Limit]
     ) -> tuple[Simulator, Solution, list[Range], list[Limit]]:
         """Results are smooth in the top temperature even at blow-out. So that is varied, and the feed's is a limit."""
-        assert isinstance(self._simulator, RecycleSimulator)
-        simulator, state = with_top_given(self._simulator, state)
+        assert isinstance(self.simulator, RecycleSimulator)
+        simulator, state = with_top_given(self.simulator, state)
         top, spans = simulator.tear.top, [span for span in self._spans if span.name != FEED]
-        held = [Limit(FEED, "equal to", self._simulator.inputs[FEED], (FEED,))]
+        held = [Limit(FEED, "equal to", self.simulator.inputs[FEED], (FEED,))]
         for feed in (span for span in self._spans if span.name == FEED):
             ends: dict[Kind, float] = {"at least": feed.lower, "at most": feed.upper}
             held = [Limit(FEED, kind, value, (FEED,)) for kind, value in ends.items()]

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, SolveError, suggestion
-from synloop.io.units import quoted, share_unit
+from synloop.quantities.units import quoted, share_unit
 from synloop.schema.base import Measure, positive
 from synloop.studies.steady_states.continuation import Point
 from synloop.studies.steady_states.outcome import FEED, State, SteadyStates
@@ -27,7 +27,7 @@ _TEMPERATURE = positive("K", 10.0, 3000.0).parse("300 K", FEED)
 
 
 def steady_states(case: Case, vary: str | None, between: Any) -> SteadyStates:
-    spec, name = case._spec, FEED if vary is None else vary
+    spec, name = case.spec, FEED if vary is None else vary
     either = next((group for group in spec.alternatives() if FEED in group), (FEED,))
     measures = dict.fromkeys(either, _TEMPERATURE) | spec.inputs
     if not isinstance(name, str) or name not in measures:
@@ -38,9 +38,9 @@ def steady_states(case: Case, vary: str | None, between: Any) -> SteadyStates:
     own = case.solve()
     from synloop.flowsheets.heat_recycle import RecycleSimulator  # imports IDAES, so only once the range has passed
 
-    if not isinstance(simulator := case._simulator, RecycleSimulator):
+    if not isinstance(simulator := case.simulator, RecycleSimulator):
         return _without_a_curve(case, own)
-    given, top = simulator.with_feed_given(own._solution), simulator.tear.top
+    given, top = simulator.with_feed_given(own.solution), simulator.tear.top
     solutions = simulator.states_given(given)
     if limits and unit != measure.unit:
         molar_mass = own["feed.mass_flow"] / own["feed.molar_flow"]
@@ -58,7 +58,7 @@ def steady_states(case: Case, vary: str | None, between: Any) -> SteadyStates:
     if nearest is not None and abs(nearest[top] - own[top]) < SAME_TOP:
         own = nearest
     else:  # the case lies on a turning point, where two states have merged
-        own = _state(case, simulator, own._solution, [])
+        own = _state(case, simulator, own.solution, [])
         states = sorted([*states, own], key=lambda state: state[top])
     turns = [State(case, solution, kind) for kind, solution in plane.turning_points]
     branches = [[_on_branch(case, point) for point in curve.points] for curve in plane.curves]
@@ -68,14 +68,14 @@ def steady_states(case: Case, vary: str | None, between: Any) -> SteadyStates:
 def _without_a_curve(case: Case, own: Result) -> SteadyStates:
     kind, faults = "single", []
     note = "This flowsheet recycles no heat, so it has one steady state and no turning points."
-    if case._spec.flowsheet == "loop":
+    if case.spec.flowsheet == "loop":
         kind = "unstable" if any("is unstable" in warning for warning in own.warnings) else "operating"
         note = "This is the steady state that `synloop run` gives."
         faults = [
             "A loop may have other steady states, which are not searched for. To find the turning points of its "
             "converter, write that as a case of its own, with the converter's inlet gas as the feed."
         ]
-    return SteadyStates(case, own, [State(case, own._solution, kind)], [], [], None, None, note, faults)
+    return SteadyStates(case, own, [State(case, own.solution, kind)], [], [], None, None, note, faults)
 
 
 def _wide_enough(planes: Iterator[Plane], own: list[Solution]) -> Plane:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synloop.io.outcome import Table
-from synloop.io.plots import COLORS, axis_label, new_figure
-from synloop.io.units import display, headed
+from synloop.quantities.units import display, headed
+from synloop.reports.outcome import Table
+from synloop.reports.plots import COLORS, axis_label, new_figure
 from synloop.result import ByName, OfCase, Result
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class State(Result):
         """As far as steady-state equations can tell: a stable state may still oscillate."""
         return self.kind not in ("unstable", "turning", IGNITION, BLOW_OUT)
 
-    def _payload(self) -> dict[str, Any]:
+    def payload(self) -> dict[str, Any]:
         return {"kind": self.kind, "stable": self.stable, "values": self.values}
 
 
@@ -72,8 +72,8 @@ class SteadyStates(ByName, OfCase):
         return self._case.title
 
     @property
-    def _sources(self) -> list[Path]:
-        return self._case._sources
+    def sources(self) -> list[Path]:
+        return self._case.sources
 
     @property
     def warnings(self) -> list[str]:
@@ -107,9 +107,9 @@ class SteadyStates(ByName, OfCase):
         figure.legend(handles=list(handles.values()), loc="outside lower center", ncols=5, frameon=False)
         return figure
 
-    def _payload(self) -> dict[str, Any]:
+    def payload(self) -> dict[str, Any]:
         def listed(states: list[State]) -> list[dict[str, Any]]:
-            return [state._payload() | {"warnings": state.warnings} for state in states]
+            return [state.payload() | {"warnings": state.warnings} for state in states]
 
         def brief(state: State) -> dict[str, Any]:
             return {"stable": state.stable, "values": {name: state[name] for name in self._main}}
@@ -135,7 +135,7 @@ class SteadyStates(ByName, OfCase):
             f"{f'{high:.5g} {unit}'.strip()} the curve has {_counted(len(self.turning_points), 'turning point')}."
         )
 
-    def _tables(self) -> list[Table]:
+    def tables(self) -> list[Table]:
         tables = [Table("Steady states", self._table(self.states), self.summary, file="states")]
         if self.varied is None or not self._branches:
             return tables
@@ -158,13 +158,13 @@ class SteadyStates(ByName, OfCase):
 
     @cached_property
     def _main(self) -> list[str]:
-        sheet = self._own._solution.sheet
+        sheet = self._own.solution.sheet
         first = (self.varied, FEED, sheet.tear.top, "conversion") if self.varied and sheet.tear else ()
         last = ("production", "max_temperature", "outlet.temperature") if first else sheet.headline
         return [name for name in dict.fromkeys((*first, *last)) if name is not None and name in self._own]
 
     def _unit(self, name: str) -> str:
-        return self._own._solution.sheet.unit(name)
+        return self._own.solution.sheet.unit(name)
 
     def _shown(self, states: list[State], name: str) -> np.ndarray:
         return np.asarray(display(name, np.array([state[name] for state in states]), self._unit(name))[0])

@@ -15,7 +15,7 @@ from itertools import pairwise
 from typing import TYPE_CHECKING
 
 from synloop.errors import SolveError
-from synloop.io.units import in_words
+from synloop.quantities.units import in_words
 from synloop.studies.steady_states.continuation import Curve, correct, crossing, trace
 from synloop.studies.steady_states.outcome import BLOW_OUT, IGNITION
 

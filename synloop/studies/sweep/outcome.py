@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from synloop.errors import SolveError, suggestion
-from synloop.io.outcome import Table
-from synloop.io.plots import axis_label
-from synloop.io.units import display, headed, quoted
+from synloop.quantities.units import display, headed, quoted
+from synloop.reports.outcome import Table
+from synloop.reports.plots import axis_label
 from synloop.result import OfCase, UnknownName
 from synloop.studies.sweep.points import Plan
 from synloop.studies.sweep.run import Failed, Layout, Solved
@@ -36,17 +36,17 @@ class Sweep(OfCase):
 
     def __init__(self, case: Case, plan: Plan, show: list[str], uncertainty: Uncertainty | None) -> None:
         self.title, self._plan, self._show, self._uncertainty = case.title, plan, show, uncertainty
-        self._sources = [*case._sources, *plan.sources, *(uncertainty.sources if uncertainty else ())]
-        self._free = list(case._spec.specify.free) if case._spec.specify else []
-        self._case, self._settings = case, case._spec.settings
+        self.sources = [*case.sources, *plan.sources, *(uncertainty.sources if uncertainty else ())]
+        self._free = list(case.spec.specify.free) if case.spec.specify else []
+        self._case, self._settings = case, case.spec.settings
         self._layouts: list[Layout] = []
         self._places: list[np.ndarray] = []
         self._units: dict[str, str] = {}
         self._numbers = np.empty((1 if uncertainty is None else 2, len(plan), 0))
         """Values, and standard errors if there are any, by point and by name of `_units`."""
         self._solved = np.zeros(len(plan), bool)
-        self._failures: dict[int, Failed] = {}
-        self._remarks: dict[int, list[str]] = {}
+        self.failures: dict[int, Failed] = {}
+        self.remarks: dict[int, list[str]] = {}
 
     def __len__(self) -> int:
         return len(self._plan)
@@ -73,8 +73,8 @@ class Sweep(OfCase):
             columns.setdefault(name, values)
             if self._uncertainty is not None and not np.isnan(errors).all():
                 columns[name + STD_ERROR] = errors
-        columns["error"] = [self._failures[point].error if point in self._failures else "" for point in points]
-        columns["warnings"] = [" ".join(self._remarks.get(point, ())) for point in points]
+        columns["error"] = [self.failures[point].error if point in self.failures else "" for point in points]
+        columns["warnings"] = [" ".join(self.remarks.get(point, ())) for point in points]
         return DataFrame(columns)
 
     @property
@@ -85,9 +85,9 @@ class Sweep(OfCase):
             given = {name: values[point] for name, values in varied.items()}
             found, *errors = (_present(zip(self._units, row, strict=True)) for row in self._numbers[:, point].tolist())
             values = found | _present(given.items())
-            entry = {"status": self._status(point), "values": values, "warnings": self._remarks.get(point, [])}
-            if point in self._failures:
-                entry["error"] = self._failures[point].error
+            entry = {"status": self._status(point), "values": values, "warnings": self.remarks.get(point, [])}
+            if point in self.failures:
+                entry["error"] = self.failures[point].error
             elif errors and self._solved[point]:
                 entry["std_errors"] = errors[0]
             points.append(entry)
@@ -95,17 +95,17 @@ class Sweep(OfCase):
 
     @property
     def status(self) -> str:
-        if self._solved.sum() + len(self._failures) < len(self):
+        if self._solved.sum() + len(self.failures) < len(self):
             return "interrupted"
         return "converged" if self._solved.any() else "failed"
 
     @cached_property
     def warnings(self) -> list[str]:
         """What the points have to say, once for each kind of message."""
-        done = int(self._solved.sum()) + len(self._failures)
+        done = int(self._solved.sum()) + len(self.failures)
         messages = [f"The sweep was interrupted after {done} of {len(self)} points."] * (done < len(self))
-        failures = {point: [failure.error] for point, failure in self._failures.items()}
-        return [*messages, *self._plan.notes, *self._summary(failures, "failed"), *self._summary(self._remarks, "warn")]
+        failures = {point: [failure.error] for point, failure in self.failures.items()}
+        return [*messages, *self._plan.notes, *self._summary(failures, "failed"), *self._summary(self.remarks, "warn")]
 
     def plot(self, *names: str, kind: str = "auto") -> Figure:
         """Some results against the varied inputs, as "lines" or, for a grid of two inputs, as "contours"."""
@@ -117,11 +117,11 @@ class Sweep(OfCase):
         shown = {name: self._units[name] for name in names or self._shown}
         return figure(self._plan, self.frame, shown, kind, STD_ERROR)
 
-    def _payload(self) -> dict[str, Any]:
+    def payload(self) -> dict[str, Any]:
         held = {name: float(self._solved_values(name)[0]) for name in self._held}
         return {"values": held, "varied": list(self._varied), "points": self.points}
 
-    def _tables(self) -> list[Table]:
+    def tables(self) -> list[Table]:
         from pandas import DataFrame
 
         frame, units = self.frame, self._units | {column.name: column.unit or "" for column in self._plan.columns}
@@ -147,9 +147,9 @@ class Sweep(OfCase):
     def figures(self) -> dict[str, Figure]:
         return {"sweep": self.plot()} if self._solved.any() else {}
 
-    def _record(self, point: int, answer: Solved | Failed) -> None:
+    def record(self, point: int, answer: Solved | Failed) -> None:
         if isinstance(answer, Failed):
-            self._failures[point] = answer
+            self.failures[point] = answer
             return
         if answer.layout not in self._layouts:
             self._add(answer.layout)
@@ -158,7 +158,7 @@ class Sweep(OfCase):
         if answer.std_errors is not None:
             self._numbers[1, point, places] = answer.std_errors
         if answer.warnings:
-            self._remarks[point] = answer.warnings
+            self.remarks[point] = answer.warnings
         self._solved[point] = True
 
     def _add(self, layout: Layout) -> None:
@@ -178,7 +178,7 @@ class Sweep(OfCase):
                 raise UnknownName(f"There is no result {quoted(name)} to show. {suggestion(str(name), known)}")
 
     def _status(self, point: int) -> str:
-        return "converged" if self._solved[point] else "failed" if point in self._failures else "skipped"
+        return "converged" if self._solved[point] else "failed" if point in self.failures else "skipped"
 
     def _solved_values(self, name: str) -> np.ndarray:
         return self._numbers[0, self._solved, list(self._units).index(name)]

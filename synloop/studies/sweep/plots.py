@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from synloop.errors import InputError
-from synloop.io.plots import COLORS, axis_label, level_constant, new_figure
-from synloop.io.units import display, quoted
+from synloop.quantities.units import display, quoted
+from synloop.reports.plots import COLORS, axis_label, level_constant, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,9 +14,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from synloop.errors import InputError, suggestion
-from synloop.io.casefile import parse_setting
-from synloop.io.files import file_of
-from synloop.io.units import (
+from synloop.files import file_of
+from synloop.quantities.units import (
     LEADING_NUMBER,
     as_written,
     in_words,
@@ -28,6 +27,7 @@ from synloop.io.units import (
 from synloop.schema.base import Measure, Quantity, Si
 from synloop.schema.studies import Studies
 from synloop.studies.targets import targets_of
+from synloop.tables.casefile import parse_setting
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -204,9 +204,9 @@ def _list(case: Case, cells: Mapping[str, list[Any]], notes: Sequence[str] = (),
 
 
 def _table(case: Case, source: Any) -> Plan:
-    from synloop.io.tables import read_table
+    from synloop.tables import read_table
 
-    spec = case._spec
+    spec = case.spec
     measures = {name: item for name, item in {**spec.settings, **spec.inputs}.items() if isinstance(item, Measure)}
     measures |= _targets(case)
     measures |= {name: measures[n] for group in spec.alternatives() for n in group if n in measures for name in group}
@@ -235,7 +235,7 @@ def _table(case: Case, source: Any) -> Plan:
 
 def _accepts(case: Case, name: str, cell: str | None) -> bool:
     try:
-        return cell is not None and bool(case._edited({name: _setting(cell)}))
+        return cell is not None and bool(case.edited({name: _setting(cell)}))
     except InputError:
         return False
 
@@ -250,13 +250,13 @@ def _columns(case: Case, axes: Mapping[str, Span | list[Any]]) -> list[Column]:
 
 def _column(case: Case, name: str, values: Span | list[Any], listed: list[Any], firsts: Mapping[str, Any]) -> Column:
     if name.partition(".")[0] in (*Studies.model_fields, "title", "format"):
-        raise InputError(f"{quoted(name)} is not an input of the plant. {suggestion(name, case._spec.inputs)}")
+        raise InputError(f"{quoted(name)} is not an input of the plant. {suggestion(name, case.spec.inputs)}")
     numeric = all(_is_quantity(value) for value in listed)
     if isinstance(values, Span) and not numeric:
         raise InputError(f"{name[:80]}: FROM and TO must be numbers. Write a range or a list like {_EXAMPLE}.")
-    spec, targets = case._spec, _targets(case)
+    spec, targets = case.spec, _targets(case)
     if numeric and name not in spec.inputs and name not in targets:
-        spec = _trial(case, name, [listed[0], listed[len(listed) // 2], listed[-1]], firsts)._spec
+        spec = _trial(case, name, [listed[0], listed[len(listed) // 2], listed[-1]], firsts).spec
     measure = {**spec.settings, **spec.inputs, **targets}.get(name)
     structural = not numeric or (name not in spec.inputs and name not in targets)
     if structural and len(values) > MAX_SETTINGS and numeric:
@@ -268,7 +268,7 @@ def _column(case: Case, name: str, values: Span | list[Any], listed: list[Any], 
             raise InputError(f"{name}: a plain number is in {measure.unit} here. Give every value in one kind of unit.")
         if isinstance(values, Span):
             levels = np.linspace(levels[0], levels[1], values.count).tolist()
-        plain_is_right = name in case._spec.inputs and case._spec.inputs[name].unit == unit
+        plain_is_right = name in case.spec.inputs and case.spec.inputs[name].unit == unit
         return Column(name, levels, unit, structural, bool(measure.kind.other_units) and not plain_is_right)
     if isinstance(values, Span):
         unit = LEADING_NUMBER.sub("", values.last, 1).strip()
@@ -284,10 +284,10 @@ def _column(case: Case, name: str, values: Span | list[Any], listed: list[Any], 
 
 def _targets(case: Case) -> dict[str, Measure]:
     """The results that [specify] fixes, which are swept like inputs. Only the compiled model knows their units."""
-    if case._spec.specify is None:
+    if case.spec.specify is None:
         return {}
-    sheet = case._simulator.system.sheet
-    fixed = targets_of(case, case._spec.specify.fix)
+    sheet = case.simulator.system.sheet
+    fixed = targets_of(case, case.spec.specify.fix)
     return {name: Quantity(sheet.unit(name)).parse(Si(target), name) for name, target in fixed.items()}
 
 
@@ -301,7 +301,7 @@ def _trial(case: Case, name: str, values: list[Any], firsts: Mapping[str, Any]) 
             except InputError as error:
                 errors.append(error)
     if ": unknown key" in str(errors[0]):
-        known = {**case._spec.settings, **case._spec.inputs}
+        known = {**case.spec.settings, **case.spec.inputs}
         raise InputError(f"{quoted(name)} is not an input. {suggestion(name, known)}")
     raise errors[0]
 

@@ -84,7 +84,7 @@ class Job:
 
     def _solve(self, changes: Mapping[str, Any]) -> Solved:
         result = self.case.solve(changes)
-        solution = result._solution
+        solution = result.solution
         if solution.extinguished is not None:  # spares the search for the other steady states
             from synloop.flowsheets.heat_recycle import character
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from synloop.errors import InputError
-from synloop.io.outcome import read_result
+from synloop.reports.outcome import read_result
 
 if TYPE_CHECKING:
     from synloop.result import Result

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
-from synloop.io.tables.sheets import Cell, Marked
+from synloop.tables.sheets import Cell, Marked
 
 MAX_LENGTH = 120
 _MISSING = re.compile(r"[-–—−_.?\s]*|#?n[./]? ?[ad]\.?|nan|null|none|missing|<na>|not measured", re.IGNORECASE)

@@ -8,8 +8,8 @@ from difflib import get_close_matches
 from typing import NamedTuple
 
 from synloop.errors import InputError, suggestion
-from synloop.io.units import quoted
-from synloop.io.unittext import UnitError, parse_unit
+from synloop.quantities.units import quoted
+from synloop.quantities.unittext import UnitError, parse_unit
 
 MAX_LENGTH = 200
 _CUTS = re.compile(r"[\[({/_,:;%°º\s]")

@@ -2,7 +2,7 @@
 
 from graphlib import TopologicalSorter
 
-from synloop.io.outcome import Drawing
+from synloop.reports.outcome import Drawing
 
 
 def place(drawing: Drawing) -> dict[str, tuple[int, int]]:

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from synloop.errors import InputError, suggestion
-from synloop.io.files import read_text, write_atomic
-from synloop.io.units import quoted
+from synloop.files import read_text, write_atomic
+from synloop.quantities.units import quoted
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 MAX_BYTES = 1_000_000

@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 from importlib import metadata, resources
 
 import synloop
-from synloop.io.drawing import as_svg
-from synloop.io.layout import columns_of, printable, sentence
-from synloop.io.outcome import Outcome, Table
+from synloop.reports.drawing import as_svg
+from synloop.reports.layout import columns_of, printable, sentence
+from synloop.reports.outcome import Outcome, Table
 
 REPORT_ROWS = 1000
 NOTEBOOK_ROWS = 60
@@ -23,7 +23,7 @@ def page(outcome: Outcome, tables: Sequence[Table], images: Mapping[str, bytes])
     body = [f'<h1>{_text(outcome.title)}</h1><p class="status">{_text(sentence(outcome.status))}</p>']
     if outcome.warnings:
         body.append("<h2>Warnings</h2>" + _warnings(outcome.warnings))
-    drawing = outcome._drawing()
+    drawing = outcome.drawing()
     if drawing is not None and drawing.nodes:
         body.append(f'<h2>Flowsheet</h2><div class="scroll">{as_svg(drawing)}</div>')
     body += [_table(table, "h2", REPORT_ROWS) for table in tables if table.brief]
@@ -37,7 +37,7 @@ def page(outcome: Outcome, tables: Sequence[Table], images: Mapping[str, bytes])
         )
     body += [_table(table, "h2", REPORT_ROWS) for table in tables if not table.brief]
     body.append(f"<footer>Versions: {_text(', '.join(_versions()))}</footer>")
-    style = resources.files("synloop.io").joinpath("report.css").read_text("utf-8")
+    style = resources.files("synloop.reports").joinpath("report.css").read_text("utf-8")
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">'
@@ -49,7 +49,7 @@ def page(outcome: Outcome, tables: Sequence[Table], images: Mapping[str, bytes])
 def notebook_view(outcome: Outcome) -> str:
     """The main tables and the warnings, in the notebook's own style. Its classes keep MathJax off the text."""
     parts = [f"<p><b>{_text(outcome.title)}</b>: {_text(outcome.status)}</p>"]
-    parts += [_table(table, "h4", NOTEBOOK_ROWS) for table in outcome._tables() if table.brief]
+    parts += [_table(table, "h4", NOTEBOOK_ROWS) for table in outcome.tables() if table.brief]
     if outcome.warnings:
         parts.append("<h4>Warnings</h4>" + _warnings(outcome.warnings))
     return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"

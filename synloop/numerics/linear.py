@@ -8,7 +8,7 @@ from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import splu
 
-from synloop.solver.functions import Jacobian
+from synloop.numerics.functions import Jacobian
 
 _LARGEST_DENSE = 90
 

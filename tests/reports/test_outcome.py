@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from IPython.core.formatters import DisplayFormatter
 
 from synloop.errors import InputError
-from synloop.io.drawing import as_svg
-from synloop.io.outcome import Drawing, Edge, Node, Outcome, Table, check_output_directory, read_result
-from synloop.io.plots import axis_label, new_figure
+from synloop.reports.drawing import as_svg
+from synloop.reports.outcome import Drawing, Edge, Node, Outcome, Table, check_output_directory, read_result
+from synloop.reports.plots import axis_label, new_figure
 
 AWKWARD = "=1+1 <script>[/red] $\\bad{$ \x1b[2J"
 WIDE = pd.DataFrame({f"bed.{n}.outlet_temperature [K]": [700.12 + n, -1.234e-100] for n in range(12)})
@@ -25,12 +25,12 @@ class Sample(Outcome):
     warnings = (AWKWARD,)
 
     def __init__(self, title, sources):
-        self.title, self._sources = title, sources
+        self.title, self.sources = title, sources
 
-    def _payload(self):
+    def payload(self):
         return {"values": {"a": np.float32(0.5), "b": math.nan, "c": np.array([1, np.inf]), "d": np.int64(2)}}
 
-    def _tables(self):
+    def tables(self):
         text = pd.DataFrame({AWKWARD: [AWKWARD, None], "value": [-1 / 3, np.inf]}, index=["one", "two"])
         return [
             Table(AWKWARD, text, note=AWKWARD, file="text"),
@@ -46,7 +46,7 @@ class Sample(Outcome):
         axes.legend()
         return {"plot": figure}
 
-    def _drawing(self):
+    def drawing(self):
         return Drawing([Node("a", AWKWARD, "feed"), Node("b", "Bed", "bed")], [Edge("a", "b", AWKWARD)])
 
     def _extra_files(self):

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from synloop.errors import InputError
-from synloop.io.units import converter, display, matching_unit, to_si
-from synloop.io.unittext import WORDS, dimension_of
+from synloop.quantities.units import converter, display, matching_unit, to_si
+from synloop.quantities.unittext import WORDS, dimension_of
 
 REGISTRY = pint.UnitRegistry()
 
@@ -62,9 +62,8 @@ def test_the_table_agrees_with_pint(word):
 
 
 def test_common_units_do_not_start_pint():
-    code = (
-        "from synloop.io.units import *; import sys; to_si('1 W/m2K', 'W/m^2/K', ''); assert 'pint' not in sys.modules"
-    )
+    code = "from synloop.quantities.units import *; import sys;"
+    code += "to_si('1 W/m2K', 'W/m^2/K', ''); assert 'pint' not in sys.modules"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

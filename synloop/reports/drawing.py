@@ -5,9 +5,9 @@ import textwrap
 from collections import defaultdict
 from dataclasses import dataclass
 
-from synloop.io.layout import printable
-from synloop.io.outcome import Drawing, Edge, Node
-from synloop.io.placement import place
+from synloop.reports.layout import printable
+from synloop.reports.outcome import Drawing, Edge, Node
+from synloop.reports.placement import place
 
 CHARACTER, LINE = 7.2, 15  # the room taken by text, in pixels like all lengths here
 GAP, LANE, MARGIN = 30, 22, 12

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from synloop.errors import InputError
-from synloop.io.files import read_text, write_atomic
+from synloop.files import read_text, write_atomic
 
 TEXT = 'T = "400 °C"\nnext\n'
 

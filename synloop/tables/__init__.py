@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from synloop.errors import InputError, suggestion
-from synloop.io.files import decode, read_bytes
-from synloop.io.tables.cells import decimal_marks, read_cell
-from synloop.io.tables.column import Column
-from synloop.io.tables.headers import IGNORE, Vocabulary
-from synloop.io.tables.rows import HEADER_ROWS, Body, find_header, split_rows
-from synloop.io.tables.sheets import SPACES, Row, Sheet, from_frame, from_text, from_workbook, separators, text_of
-from synloop.io.units import quoted
+from synloop.files import decode, read_bytes
+from synloop.quantities.units import quoted
+from synloop.tables.cells import decimal_marks, read_cell
+from synloop.tables.column import Column
+from synloop.tables.headers import IGNORE, Vocabulary
+from synloop.tables.rows import HEADER_ROWS, Body, find_header, split_rows
+from synloop.tables.sheets import SPACES, Row, Sheet, from_frame, from_text, from_workbook, separators, text_of
 
 
 @dataclass(frozen=True, eq=False)

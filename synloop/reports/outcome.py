@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError
-from synloop.io.files import read_text, write_atomic
+from synloop.files import read_text, write_atomic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -67,20 +67,20 @@ class Drawing:
 class Outcome:
     """Base class of results, fits, optima and sweeps. A subclass says what it holds; this class presents it.
 
-    A subclass may give `title`, `warnings`, `status` and `_sources` (the user's input files, which are never
+    A subclass may give `title`, `warnings`, `status` and `sources` (the user's input files, which are never
     overwritten) as attributes or properties.
     """
 
     title: Any = "Result"
     warnings: Any = ()
     status: Any = "converged"
-    _sources: Any = ()
+    sources: Any = ()
 
-    def _payload(self) -> dict[str, Any]:
+    def payload(self) -> dict[str, Any]:
         """The keys of the JSON object besides format, status and warnings, in SI units."""
         return {}
 
-    def _tables(self) -> list[Table]:
+    def tables(self) -> list[Table]:
         """The tables, in reading order."""
         return []
 
@@ -92,7 +92,7 @@ class Outcome:
         """The plots, by file stem."""
         return {}
 
-    def _drawing(self) -> Drawing | None:
+    def drawing(self) -> Drawing | None:
         """The flowsheet, if there is one to draw."""
         return None
 
@@ -102,16 +102,16 @@ class Outcome:
 
     def to_dict(self) -> dict[str, Any]:
         """The outcome as strict JSON data: a number that is not finite becomes None."""
-        return _plain({"format": FORMAT, "status": self.status, **self._payload(), "warnings": list(self.warnings)})
+        return _plain({"format": FORMAT, "status": self.status, **self.payload(), "warnings": list(self.warnings)})
 
     def show(self) -> None:
         """Print the main tables and the warnings."""
-        from synloop.io.terminal import show
+        from synloop.reports.terminal import show
 
         show(self)
 
     def __str__(self) -> str:
-        from synloop.io.terminal import as_text
+        from synloop.reports.terminal import as_text
 
         return as_text(self)
 
@@ -119,7 +119,7 @@ class Outcome:
         return str(self)
 
     def _repr_html_(self) -> str:
-        from synloop.io.report import notebook_view
+        from synloop.reports.report import notebook_view
 
         return notebook_view(self)
 
@@ -130,7 +130,7 @@ class Outcome:
         for path in files:
             if path.is_dir():
                 raise InputError(f"Cannot write '{path}': a folder has that name. Choose another output folder.")
-            if path.exists() and any(Path(source).exists() and path.samefile(source) for source in self._sources):
+            if path.exists() and any(Path(source).exists() and path.samefile(source) for source in self.sources):
                 raise InputError(f"Saving here would overwrite the input '{path}'. Choose another output folder.")
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -142,11 +142,11 @@ class Outcome:
 
     def _render(self, xlsx: bool) -> dict[str, str | bytes]:
         """Every file's content by its name, so that a fault in one leaves nothing half saved."""
-        from synloop.io.plots import png
-        from synloop.io.report import page
-        from synloop.io.spreadsheets import as_csv, as_xlsx
+        from synloop.reports.plots import png
+        from synloop.reports.report import page
+        from synloop.reports.spreadsheets import as_csv, as_xlsx
 
-        tables = [*self._tables(), *self._appendix()]
+        tables = [*self.tables(), *self._appendix()]
         images = {stem: png(figure) for stem, figure in self.figures().items()}
         files: list[tuple[str, str | bytes]] = [
             ("result.json", json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"),

@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from synloop.io.layout import Column, columns_of, printable
-from synloop.io.outcome import Outcome
+from synloop.reports.layout import Column, columns_of, printable
+from synloop.reports.outcome import Outcome
 
 MAX_ROWS = 200
 GAP = 3
@@ -48,7 +48,7 @@ def _print(outcome: Outcome, console: Console) -> None:
 
     console.width = max(console.width, 40)
     console.print(text(f"{outcome.title}: {outcome.status}", "bold"))
-    for table in outcome._tables():
+    for table in outcome.tables():
         if not table.brief:
             continue
         columns, note = columns_of(table, MAX_ROWS)

@@ -9,7 +9,7 @@ from numbers import Real
 from typing import Any
 
 from synloop.errors import InputError
-from synloop.io.unittext import BASE_UNITS, Unit, UnitError, dimension_of, parse_unit
+from synloop.quantities.unittext import BASE_UNITS, Unit, UnitError, dimension_of, parse_unit
 
 MAX_LENGTH = 120
 _NUMBER = re.compile(r"\s*([-+]?(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(.*)", re.DOTALL)

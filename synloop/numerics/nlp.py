@@ -8,8 +8,8 @@ from typing import Any, Literal
 import casadi as ca
 import numpy as np
 
-from synloop.solver.functions import Evaluator, Nonzeros, differentiate, select
-from synloop.solver.ipopt import Log, Option, checked_options
+from synloop.numerics.functions import Evaluator, Nonzeros, differentiate, select
+from synloop.numerics.ipopt import Log, Option, checked_options
 
 Status = Literal["optimal", "infeasible", "unbounded", "limit", "error"]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 from typing import TYPE_CHECKING, Any
 
-from synloop.io.units import display, headed
+from synloop.quantities.units import display, headed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +20,7 @@ def new_figure(
     rows: int = 1, columns: int = 1, *, size: tuple[float, float] | None = None, title: str = "", **options: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure and its axes, row by row. `size` is in inches; `options`, such as sharex, go to `Figure.subplots`."""
-    from synloop.io.figure import PlainFigure
+    from synloop.reports.figure import PlainFigure
 
     figure = PlainFigure(figsize=size or (2.4 + 4.0 * columns, 1.4 + 2.6 * rows), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)

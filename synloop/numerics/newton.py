@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg.blas import daxpy, ddot
 
 from synloop.errors import InputError, SolveError
-from synloop.solver.functions import Evaluator, Jacobian
-from synloop.solver.linear import Factoriser, Factors
+from synloop.numerics.functions import Evaluator, Jacobian
+from synloop.numerics.linear import Factoriser, Factors
 
 # Lengths are Euclidean, with each unknown relative to max(|x|, typical).
 _TOLERANCE = 1e-10

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from synloop.errors import InputError
-from synloop.io.tables.cells import Reading, decimal_marks, is_missing, read_cell, settle
-from synloop.io.tables.headers import Vocabulary, unbracketed
-from synloop.io.tables.rows import Body
-from synloop.io.tables.sheets import (
+from synloop.quantities.units import converter, display, quoted
+from synloop.quantities.unittext import UnitError, parse_unit
+from synloop.tables.cells import Reading, decimal_marks, is_missing, read_cell, settle
+from synloop.tables.headers import Vocabulary, unbracketed
+from synloop.tables.rows import Body
+from synloop.tables.sheets import (
     text_of,
 )
-from synloop.io.units import converter, display, quoted
-from synloop.io.unittext import UnitError, parse_unit
 
 AGREEMENT = 1e-3
 """Two columns of one quantity may differ by this share, for their rounding."""

@@ -4,10 +4,10 @@ import re
 from dataclasses import dataclass, field
 
 from synloop.errors import InputError
-from synloop.io.tables.cells import is_missing, read_cell
-from synloop.io.tables.headers import Heading, Vocabulary, unbracketed
-from synloop.io.tables.sheets import SPACES, Cell, Row, Sheet
-from synloop.io.units import quoted
+from synloop.quantities.units import quoted
+from synloop.tables.cells import is_missing, read_cell
+from synloop.tables.headers import Heading, Vocabulary, unbracketed
+from synloop.tables.sheets import SPACES, Cell, Row, Sheet
 
 HEADER_ROWS = 200
 """The header is looked for among this many rows."""

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from synloop.io.plots import png
+from synloop.reports.plots import png
 
 
 class PlainFigure(Figure):

@@ -1,1 +1,0 @@
-"""Files in and out: units, case files, data tables, reports and plots."""

@@ -1,0 +1,1 @@
+"""Results out: the terminal, JSON, spreadsheets, plots and the report."""
