@@ -7,7 +7,6 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from synloop.errors import InputError
-from synloop.properties.components import Component, component
 from synloop.properties.databank import HYDROGEN, NITROGEN
 from synloop.properties.fluid import Fluid
 from synloop.quantities.units import as_written
@@ -15,7 +14,6 @@ from synloop.schema.base import (
     HERE,
     Flow,
     Measure,
-    Number,
     Pressure,
     Quantity,
     Section,
@@ -23,6 +21,7 @@ from synloop.schema.base import (
     entries,
     positive,
 )
+from synloop.schema.properties import Properties
 from synloop.schema.studies import Studies
 
 MAX_COMPONENTS = 30
@@ -30,7 +29,6 @@ COMPOSITION = "feed.composition."
 SUM_TOLERANCE = 0.01
 
 SHARE = Quantity("", 0.0, 1.0)
-_PerAmount = Annotated[float, Quantity("J/mol", -1e9, 1e9, other_units=("J/kg",))]
 
 
 def _normalised(shares: dict[str, float]) -> dict[str, Measure]:
@@ -53,54 +51,6 @@ class Feed(Section):
     composition: Composition
     basis: Literal["mole", "mass"] = "mole"
     h2_n2_ratio: Annotated[float, positive("", 1e-3, 1e3)] | None = None
-
-
-class Constants(Section):
-    """Overrides of one component's data."""
-
-    cas: str | None = None
-    elements: dict[str, Annotated[float, positive()]] | None = None
-    molar_mass: Annotated[float, positive("kg/mol")] | None = None
-    critical_temperature: Annotated[float, positive("K", 1.0, 2e4)] | None = None
-    critical_pressure: Annotated[float, positive("Pa", 1e3, 1e10)] | None = None
-    critical_volume: Annotated[float, positive("m^3/mol")] | None = None
-    acentric_factor: Annotated[float, Quantity("", -1.0, 3.0)] | None = None
-    formation_enthalpy: _PerAmount | None = None
-    formation_gibbs_energy: _PerAmount | None = None
-    heat_capacity: Annotated[list[Number], Field(min_length=1, max_length=10)] | None = None
-    heat_capacity_range: tuple[Temperature, Temperature] | None = None
-    volume_shift: Annotated[float, Quantity("m^3/mol", -1.0, 1.0)] | None = None
-    lennard_jones_diameter: Annotated[float, positive("m")] | None = None
-    lennard_jones_energy: Annotated[float, positive("K")] | None = None
-    dipole_moment: Annotated[float, Quantity("", 0.0, 100.0)] | None = None
-    vapor_pressure: Annotated[float, positive("Pa")] | None = None
-    liquid_volume: Annotated[float, positive("m^3/mol")] | None = None
-
-
-class Properties(Section):
-    eos: Literal["PR", "SRK", "RK", "RKJZ", "ideal"] = "PR"
-    interactions: Literal["library", "none"] = "library"
-    cij: dict[str, Annotated[float, Quantity("", -10.0, 10.0)]] = Field(default_factory=dict)
-    cij_slope: dict[str, Annotated[float, Quantity("1/K", -1.0, 1.0)]] = Field(default_factory=dict)
-    dij: dict[str, Annotated[float, Quantity("", -1.0, 10.0)]] = Field(default_factory=dict)
-    volume_shift: Literal[False, True, "tabulated"] = False
-    heat_capacity: Annotated[float, Quantity("J/kg/K", 1.0, 1e6, positive=True, other_units=("J/mol/K",))] | None = None
-    components: dict[str, Constants] = Field(default_factory=dict)
-
-    def component(self, name: str) -> Component:
-        given = {key: item for key, item in self.components.get(name, Constants()) if item is not None}
-        if self.heat_capacity is not None:
-            given.setdefault("heat_capacity", self.heat_capacity)
-        per_mass = [key for key, item in given.items() if isinstance(item, Measure) and item.unit.startswith("J/kg")]
-        for key in per_mass:
-            given[key] *= given.get("molar_mass") or component(name, cas=given.get("cas")).molar_mass
-        return component(name, **{key: _plain(item) for key, item in given.items()})
-
-
-def _plain(item: Any) -> Any:
-    if isinstance(item, (list, tuple)):
-        return tuple(map(float, item))
-    return float(item) if isinstance(item, float) else item
 
 
 class Spec(Studies):
@@ -146,7 +96,7 @@ class Spec(Studies):
 
     @model_validator(mode="after")
     def _complete_composition(self) -> Self:
-        present = self._components()
+        present = self.properties.resolve(self.feed.composition)
         for name in self.species():
             if name not in present and self.properties.component(name).cas not in {c.cas for c in present.values()}:
                 self.feed.composition[name] = SHARE.parse(0.0, name)
@@ -157,24 +107,9 @@ class Spec(Studies):
             _ = self.hydrogen_and_nitrogen
         return self
 
-    def _components(self) -> dict[str, Component]:
-        try:
-            return {name: self.properties.component(name) for name in self.feed.composition}
-        except InputError as error:
-            raise InputError(f"feed.composition: {error} Constants go in [properties.components.NAME].") from None
-
     @cached_property
     def fluid(self) -> Fluid:
-        given = self.properties
-        components = list(self._components().values())
-        pairs = {kind: {k: float(v) for k, v in getattr(given, kind).items()} for kind in ("cij", "cij_slope", "dij")}
-        try:
-            return Fluid(
-                components, given.eos, interactions=given.interactions, volume_shift=given.volume_shift, **pairs
-            )
-        except InputError as error:
-            prefix = "properties." if str(error).startswith(tuple(pairs)) else "feed.composition: "
-            raise InputError(f"{prefix}{error}") from None
+        return self.properties.fluid(self.feed.composition)
 
     _NOT_VARIABLE: ClassVar[tuple[str, ...]] = ("mesh.", "properties.components.", "properties.heat_capacity")
 
