@@ -256,14 +256,15 @@ class Case:
             return False
         if name not in self.spec.settings:  # a library parameter: a value for its pair replaces the whole entry
             return False
-        return measure.unit_of(value, name) == measure.unit
+        return measure.takes(value, name)
 
     def _in_si(self, name: str, value: Any) -> float:
         measure = self.spec.inputs.get(name)
         if measure is None:
             raise InputError(f"{quoted(name)} is not an input. {suggestion(name, self.spec.inputs)}")
-        number = to_si(value, measure.unit, name, plain_is_si=True, difference=measure.kind.difference)
-        measure.kind.check(number, name, value, measure.unit)
+        kind = measure.kind
+        number = to_si(value, measure.unit, name, plain_is_si=True, difference=kind.difference, basis=kind.basis)
+        kind.check(number, name, value, measure.unit)
         return number
 
     def variant(self, changes: Mapping[str, Any]) -> Case:

@@ -107,7 +107,7 @@ class Result(ByName):
 
     @property
     def warnings(self) -> list[str]:
-        return self.solution.warnings
+        return [*self.case.spec.notes, *self.solution.warnings]
 
     @property
     def sources(self) -> list[Path]:

@@ -9,11 +9,12 @@ from numbers import Real
 from typing import Any
 
 from synloop.errors import InputError
-from synloop.quantities.unittext import BASE_UNITS, Unit, UnitError, dimension_of, parse_unit
+from synloop.quantities.unittext import BASE_UNITS, Unit, UnitError, currency_of, dimension_of, parse_unit
 
 MAX_LENGTH = 120
 _NUMBER = re.compile(r"\s*([-+]?(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(.*)", re.DOTALL)
 LEADING_NUMBER = re.compile(r"\s*[-+−]?(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
+_MONEY_FIRST = re.compile(r"\s*([^-+.\d\s]{1,3}) ?([-+]?[0-9][0-9_.]*)\s*(.*)", re.DOTALL)
 _EXAMPLES = {
     "K": "K or degC",
     "Pa": "bar, atm or Pa",
@@ -25,11 +26,13 @@ _EXAMPLES = {
 }
 
 
-def to_si(value: object, unit: str, field: str, *, plain_is_si: bool = False, difference: bool = False) -> float:
+def to_si(
+    value: object, unit: str, field: str, *, plain_is_si: bool = False, difference: bool = False, basis: str = "mole"
+) -> float:
     """`value`, which is text such as "400 degC", a pint Quantity or a number, in the SI unit `unit`.
 
     A plain number is refused for a field with a dimension unless `plain_is_si`. With `difference`, the zero of a scale
-    is left out: 2 degC is 2 K and 1 barg is 1 bar.
+    is left out: 2 degC is 2 K and 1 barg is 1 bar. A fraction that says it is on another basis than `basis` is refused.
     """
     number, given = _split(value, field, difference)
     if given is None:
@@ -37,8 +40,7 @@ def to_si(value: object, unit: str, field: str, *, plain_is_si: bool = False, di
             raise _needs_unit(number, (unit,), field)
         return number
     wanted = parse_unit(unit)
-    if given.dimension != wanted.dimension:
-        raise _wrong_kind(value, (unit,), field)
+    _require_like(given, unit, basis, value, field)
     return _finite((number * given.scale + (0.0 if difference else given.offset)) / wanted.scale, value, field)
 
 
@@ -51,12 +53,34 @@ def matching_unit(value: object, units: Sequence[str], field: str) -> str:
     raise _needs_unit(number, units, field) if given is None else _wrong_kind(value, units, field)
 
 
-def converter(unit_text: str, si_unit: str, field: str) -> Callable[[float], float]:
+def written_unit(value: object, field: str) -> Unit | None:
+    """The unit that `value` carries, if any, with its currency, its basis and the note on what was assumed."""
+    return _split(value, field, False)[1]
+
+
+def converter(
+    unit_text: str, si_unit: str, field: str, *, difference: bool = False, basis: str = "mole"
+) -> Callable[[float], float]:
     """The function that takes numbers, or arrays of them, from the unit `unit_text` to `si_unit`."""
     given, wanted = _parse(unit_text, unit_text, field), parse_unit(si_unit)
-    if given.dimension != wanted.dimension:
-        raise _wrong_kind(unit_text, (si_unit,), field)
-    return lambda number: (number * given.scale + given.offset) / wanted.scale
+    _require_like(given, si_unit, basis, unit_text, field)
+    offset = 0.0 if difference else given.offset
+    return lambda number: (number * given.scale + offset) / wanted.scale
+
+
+def _require_like(given: Unit, unit: str, basis: str, value: object, field: str) -> None:
+    wanted = parse_unit(unit)
+    is_price = bool(wanted.currency) or unit.startswith("1/")
+    if given.dimension != wanted.dimension or (
+        given.currency and not (is_price and given.money == (wanted.money or 1))
+    ):
+        raise _wrong_kind(value, (unit,), field)
+    if wanted.currency and given.currency not in ("", wanted.currency):
+        raise InputError(f"{field}: {quoted(value)} is in another currency than {wanted.currency}. Convert it.")
+    if given.basis not in ("", wanted.basis or basis):
+        raise InputError(
+            f"{field}: {quoted(value)} is a {given.basis} fraction, and this is a {basis} fraction. Convert it."
+        )
 
 
 def share_unit(parts: Sequence[str], unit: str = "") -> list[str]:
@@ -85,12 +109,17 @@ def _split(value: Any, field: str, difference: bool) -> tuple[float, Unit | None
     if isinstance(value, str):
         if len(value) > MAX_LENGTH:
             raise InputError(f"{field}: {quoted(value)} is too long; a quantity has at most {MAX_LENGTH} characters.")
-        match = _NUMBER.fullmatch(value.replace("−", "-"))
+        text = value.replace("−", "-")
+        if (price := _MONEY_FIRST.fullmatch(text)) and currency_of(price[1]):  # $600/t
+            text = f"{price[2]} {price[1]} {price[3]}" if price[3][:1] != "," else price[2] + price[3]
+        match = _NUMBER.fullmatch(text)
         if match is None:
             raise InputError(f"{field}: {quoted(value)} does not start with a number. Write it like '400 degC' or 0.5.")
         number, rest = _finite(float(match[1]), value, field), match[2]
         if rest[:1] == ",":
             raise InputError(f"{field}: {quoted(value)} has a comma. Use a decimal point and no thousands separator.")
+        if re.match(r"[0-9]{3}(?![0-9])", rest):
+            raise InputError(f"{field}: {quoted(value)} has a space in its number. Use no thousands separator.")
         return number, _parse(rest, value, field) if rest else None
     if isinstance(value, (float, int, Real, Decimal)) and not isinstance(value, bool):
         return _finite(value, value, field), None

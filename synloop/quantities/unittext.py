@@ -9,80 +9,56 @@ import math
 import re
 import unicodedata
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
-from synloop.constants import ATM, BAR, CALORIE, NORMAL_MOLAR_VOLUME, ZERO_CELSIUS
+from synloop.constants import ATM
+from synloop.quantities.spellings import (
+    CURRENCIES,
+    CYRILLIC,
+    MASS,
+    NONE,
+    PLANT_WORDS,
+    REWRITES,
+    WORDS,
+    ZEROS,
+    Dimension,
+    Unit,
+    counted,
+)
+
+__all__ = ["BASE_UNITS", "Dimension", "Unit", "UnitError", "currency_of", "dimension_of", "parse_unit"]
 
 MAX_LENGTH = 80
 MAX_POWER = 6
 
 BASE_UNITS = {"[mass]": "kg", "[length]": "m", "[time]": "s", "[temperature]": "K", "[substance]": "mol"}
-Dimension = tuple[float, ...]
-"""The powers of the base units."""
 
 
 class UnitError(ValueError):
     """The text is not a unit. The message is a clause that says why."""
 
 
-class Unit(NamedTuple):
-    """SI value = scale * value + offset."""
-
-    scale: float
-    dimension: Dimension
-    offset: float = 0.0
-
-
-_NONE, _TEMPERATURE, _PRESSURE = (0, 0, 0, 0, 0), (0, 0, 0, 1, 0), (1, -1, -2, 0, 0)
-_POUND, _INCH, _GRAVITY = 0.45359237, 0.0254, 9.80665
-
-# Each key lists the spellings of one unit.
-_SCALES: dict[Dimension, dict[str, float]] = {
-    _NONE: {"% percent pct": 0.01, "ppm ppmv": 1e-6},
-    (1, 0, 0, 0, 0): {"kg": 1, "g": 1e-3, "t tonne tonnes": 1e3, "lb": _POUND},
-    (0, 1, 0, 0, 0): {"m": 1, "dm": 0.1, "cm": 0.01, "mm": 1e-3, "um μm": 1e-6, "in": _INCH, "ft": 12 * _INCH},
-    (0, 3, 0, 0, 0): {"L": 1e-3, "mL cc": 1e-6},
-    (0, 0, 1, 0, 0): {"s sec": 1, "min": 60, "h hr hour": 3600, "d day": 86400},
-    _TEMPERATURE: {"K kelvin degK": 1, "degC C celsius": 1, "degF F fahrenheit degR R rankine": 5 / 9},
-    (0, 0, 0, 0, 1): {"mol mole": 1, "kmol kgmol kgmole": 1e3, "lbmol lbmole": 1e3 * _POUND},
-    _PRESSURE: {"Pa": 1, "kPa": 1e3, "MPa": 1e6, "mPa": 1e-3, "bar": BAR, "mbar": 100, "atm": ATM}
-    | {"psi": _POUND * _GRAVITY / _INCH**2, "at": 1e4 * _GRAVITY},
-    (1, 2, -2, 0, 0): {"J": 1, "kJ": 1e3, "MJ": 1e6, "GJ": 1e9, "cal": CALORIE, "kcal": 1e3 * CALORIE}
-    | {"kWh": 3.6e6, "MWh": 3.6e9},
-    (1, 2, -3, 0, 0): {"W": 1, "kW": 1e3, "MW": 1e6, "mW": 1e-3},
-}
-WORDS = {
-    word: Unit(scale, dimension)
-    for dimension, scales in _SCALES.items()
-    for spellings, scale in scales.items()
-    for word in spellings.split()
-}
-WORDS["normalcubicmetre"] = Unit(1 / NORMAL_MOLAR_VOLUME, (0, 0, 0, 0, 1))
-_ANY_CASE = {word.lower(): unit for word, unit in WORDS.items() if word not in ("mPa", "mW")}
-_ZEROS = dict.fromkeys(("degc", "c", "celsius"), ZERO_CELSIUS) | dict.fromkeys(
-    ("degf", "f", "fahrenheit"), 459.67 * 5 / 9
+_ANY_CASE = {word.lower(): unit for word, unit in WORDS.items() if word not in ("mPa", "mW")} | PLANT_WORDS
+_REFERENCED = re.compile(
+    r"(m?bar|psi|[kM]?Pa|atm|at)[ _-]?\(?(?:(?P<gauge>g|ga|gauge|gage|ü|e|eff|rel)|a|abs|absolute|d|diff)\.?\)?", re.I
 )
-
-_REWRITES = [
-    (re.compile(pattern, re.IGNORECASE), replacement)
-    for pattern, replacement in [
-        (r"^(|-+|–|—|1|none|dimensionless|(mol(e|ar)?[ ._-]*)?frac(\.|tion)?)$", "1"),
-        (r"^(mole?|vol)[ .-]*(%|percent|pct)$|^% ?(mole?|vol|v/v)$", "%"),
-        (r"(°|\bdeg(rees?)?)[ ._]*(?=(c|f|k|r|celsius|fahrenheit|kelvin)\b)", " "),
-        (r"^k(90|68)$", "K"),  # kelvin on a named temperature scale
-        (r"\bNm(\^|\*\*)?3|\bm\^?3 ?\(n\)", "normalcubicmetre"),
-        (r"^kgf?/cm\^?2", "at"),
-        (r"^m?tpd$", "t/d"),
-        (r"\bper\b", "/"),
-        (r"^([$€£]|USD|EUR|GBP) ?(?=/)", "1"),  # money has no dimension, and one currency is not converted to another
-        (r"\*\*", "^"),
-        (r"\^\((-?\d)\)", r"^\1"),
-    ]
-]
-_REFERENCED = re.compile(r"(bar|psi|[kM]?Pa|atm|at)[ _-]?\(?(a|abs|absolute|g|gauge)\.?\)?", re.IGNORECASE)
-_MASS_FRACTION = re.compile(r"\b(wt|weight|mass|w/w|kg/kg|g/g)\b", re.IGNORECASE)
-_TOKEN = re.compile(r"[ *·⋅.]*(?:(?P<word>[^\W\d]+|%|\))(?: ?\^ ?(?=[-+\d]))?(?P<power>[-+]?[0-9]+)?|(?P<mark>[/(1]))")
-_AMBIGUOUS = {"ton": "t for the metric tonne", "tons": "t for the metric tonne", "mt": "t for the metric tonne"}
+_SHARE = r"(%|percent|pct|pp[mb]|‰|frac|fraction)"
+_BASES = {
+    "mass": r"(?:wt?|weight|mass|masse|massique|gew|ma|peso|w/w|m/m|wt/wt)",
+    "mole": r"(?:mol|mole|molar|v|vol|volume|v/v|mol/mol)",
+}
+_FRACTIONS = {
+    basis: re.compile(rf"{word}[ ._-]*{_SHARE}\.?|{_SHARE}[ ._-]*(?:by |en )?\(?{word}\.?\)?|\(?(?=.*/){word}\)?", re.I)
+    for basis, word in _BASES.items()
+}
+_MULTIPLE = re.compile(
+    r"[x×]? ?(?:10(?:\^?(?=-)|\^)|1?[eE])(-?[1-9])[ *·.]*(?=[^\W\d])|(1000(?:000)?)[ *·.]*(?=[^\W\d])"
+)
+_TOKEN = re.compile(
+    r"[ *·⋅.]*(?:(?P<word>[^\W\d]*[$¢-¥₠-⃀]|[^\W\d]+|[%‰)])"
+    r"(?: ?\^ ?(?=[-+\d]))?(?P<power>[-+]?[0-9]+)?|(?P<mark>[/(1]))"
+)
+_AMBIGUOUS = "t for the metric tonne, or short ton"
 
 
 @lru_cache(maxsize=1024)
@@ -90,25 +66,48 @@ def parse_unit(text: str) -> Unit:
     """The unit that `text` spells, or UnitError."""
     if len(text) > MAX_LENGTH:
         raise UnitError(f"a unit has at most {MAX_LENGTH} characters")
-    if _MASS_FRACTION.search(text):
-        raise UnitError("compositions are mole fractions, not mass fractions")
-    text = unicodedata.normalize("NFKC", re.sub("Â°|[º˚]|^o(?=[CF]$)", "°", text)).replace("−", "-")
-    text = " ".join(text.split())
-    for pattern, replacement in _REWRITES:
-        text = pattern.sub(replacement, text).strip()
+    text = _tidied(text)
+    for basis, pattern in _FRACTIONS.items():
+        if match := pattern.fullmatch(text):
+            share = match[1] or match[2] or "frac"
+            return Unit(1.0 if share.lower().startswith("frac") else _word(share).scale, NONE, basis=basis)
+    multiple = 1.0
+    if match := _MULTIPLE.match(text):
+        multiple, text = float(match[2] or f"1e{match[1]}"), text[match.end() :]
+    for pattern, replacement in REWRITES:
+        text = pattern.sub(replacement, text).strip()  # type: ignore[call-overload]
     if pressure := _REFERENCED.fullmatch(text):
-        return _word(pressure[1])._replace(offset=ATM if pressure[2][0] in "gG" else 0.0)
-    if text.lower() in _ZEROS:
-        return _word(text)._replace(offset=_ZEROS[text.lower()])
-    unit = _product(text)
+        unit = _word(pressure[1])._replace(offset=ATM if pressure["gauge"] else 0.0)
+    elif text.lower() in ZEROS:
+        unit = _word(text)._replace(offset=ZEROS[text.lower()])
+    else:
+        unit = _product(text)
     if not 1e-60 < unit.scale < 1e60:
         raise UnitError("it is too large or too small a unit")
-    return unit
+    words = text.lower().split("/")
+    if len(words) == 2 and all(word in _ANY_CASE and _ANY_CASE[word].dimension == MASS for word in words):
+        unit = unit._replace(basis="mass")
+    return unit._replace(scale=unit.scale * multiple)
+
+
+def currency_of(word: str) -> str:
+    """The currency that a code or a symbol stands for, or "" if it is none."""
+    is_symbol = len(word) == 1 and unicodedata.category(word) == "Sc" and word != "¢"
+    return CURRENCIES.get(word, word * is_symbol)
+
+
+def _tidied(text: str) -> str:
+    """In plain Latin letters, with single spaces."""
+    text = re.sub("Â°|[º˚]|^o(?=[CF]$)", "°", text).replace("°С", "°C").replace("° С", "°C")
+    text = re.sub("^10(?=[⁻¹²³⁴-⁹])", "10^", text)
+    text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    text = re.sub("[а-яА-Я]+", lambda word: CYRILLIC.get(word[0].lower(), word[0]), text)
+    return " ".join(text.split())
 
 
 def _product(text: str) -> Unit:
     """Multiply out words, powers, slashes and brackets."""
-    one = Unit(1.0, _NONE)
+    one = Unit(1.0, NONE)
     unit, sign, position = one, 1, 0
     outer: list[tuple[Unit, int]] = []
     while position < len(text):
@@ -142,12 +141,17 @@ def _times(unit: Unit, factor: Unit, power: int) -> Unit:
     if abs(power * math.log10(factor.scale)) + abs(math.log10(unit.scale)) > 100:
         raise UnitError("it is too large or too small a unit")
     dimension = tuple(a + power * b for a, b in zip(unit.dimension, factor.dimension, strict=True))
-    return Unit(unit.scale * factor.scale**power, dimension)
+    if unit.currency and factor.currency not in ("", unit.currency):
+        raise UnitError(f"it has two currencies, {unit.currency} and {factor.currency}")
+    money = unit.money + power * factor.money
+    currency = (unit.currency or factor.currency) if money else ""
+    note = unit.note if factor.note in unit.note else f"{unit.note} {factor.note}".strip()
+    return Unit(unit.scale * factor.scale**power, dimension, currency=currency, money=money, note=note)
 
 
 def _run_together(word: str) -> list[str]:
     """Split the likes of "molK" in "J/molK"."""
-    if word.lower() not in _ANY_CASE:
+    if word.lower() not in _ANY_CASE and not currency_of(word):
         for cut in range(1, len(word)):
             if word[:cut] in WORDS and word[cut:] in ("K", "C", "degC", "h", "s"):
                 return [word[:cut], word[cut:]]
@@ -155,13 +159,17 @@ def _run_together(word: str) -> list[str]:
 
 
 def _word(word: str) -> Unit:
-    if word.lower() in _AMBIGUOUS:
-        raise UnitError(f"'{word}' has several meanings; write {_AMBIGUOUS[word.lower()]}")
+    if word.lower() in ("ton", "tons") or word == "Mt":
+        raise UnitError(f"'{word}' has several meanings; write {_AMBIGUOUS}")
     if word in WORDS:
         return WORDS[word]
-    if word.lower() in _ANY_CASE and not re.fullmatch("M(g|m|bar|L)|mJ", word):  # there the case is the meaning
+    if word.lower() in _ANY_CASE and not re.fullmatch("M(g|m|bar|L)|mJ|A", word):  # there the case is the meaning
         return _ANY_CASE[word.lower()]
-    return _from_pint(word)
+    for prefix, scale in (("", 1.0), ("k", 1e3), ("M", 1e6), ("MM", 1e6)):
+        if word.startswith(prefix) and (currency := currency_of(word[len(prefix) :])):
+            note = f"The M of {word} is taken as a million." * (prefix == "M")
+            return Unit(scale, NONE, currency=currency, money=1, note=note)
+    return counted(word) or _from_pint(word)
 
 
 @cache
@@ -182,7 +190,7 @@ def _from_pint(word: str) -> Unit:
         raise UnitError(f"'{word}' is not a known unit") from None
     dimension = dimension_of(one)
     # pint also knows angles, constants and logarithmic scales, none of which an input here can have.
-    if zero.magnitude != 0 or dimension == _NONE or not one.magnitude > 0:
+    if zero.magnitude != 0 or dimension == NONE or not one.magnitude > 0:
         raise UnitError(f"'{word}' is not a known unit")
     return Unit(float(one.magnitude), dimension)
 

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import core_schema
 
 from synloop.errors import InputError, suggestion
-from synloop.quantities.units import is_plain, matching_unit, quoted, to_si
+from synloop.quantities.units import is_plain, matching_unit, quoted, to_si, written_unit
 
 HERE = "\ue000"
 """In a validator's message, stands for the dotted name of the field or section being checked."""
@@ -39,6 +39,9 @@ class Measure(float):
 
     unit: str
     kind: "Quantity"
+    currency: str = ""
+    note: str = ""
+    """The convention that was assumed in reading its unit."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Measure, (float(self),), vars(self)
@@ -49,9 +52,19 @@ class Measure(float):
             return self.unit
         return matching_unit(value, (self.kind.unit, *self.kind.other_units), field)
 
+    def takes(self, value: object, field: str) -> bool:
+        """Whether another value for this input is only another number, so that the case need not be read anew."""
+        if self.unit_of(value, field) != self.unit:
+            return False
+        given = written_unit(value, field) if isinstance(value, str) else None
+        return given is None or (
+            (given.currency, given.note) == (self.currency, self.note) and given.basis in ("", self.kind.basis)
+        )
+
     def read(self, value: object, unit: str, field: str) -> float:
         """Another value for this input, in `unit`. A plain number is SI; text needs its unit."""
-        return to_si(value, unit, field, plain_is_si=not isinstance(value, str), difference=self.kind.difference)
+        plain, kind = not isinstance(value, str), self.kind
+        return to_si(value, unit, field, plain_is_si=plain, difference=kind.difference, basis=kind.basis)
 
 
 @dataclass(frozen=True)
@@ -64,15 +77,20 @@ class Quantity:
     positive: bool = False
     difference: bool = False
     other_units: tuple[str, ...] = ()
+    basis: str = "mole"
+    """Of a fraction: "mole" or "mass"."""
 
     def parse(self, value: object, field: str) -> Measure:
         unit = self.unit
         if self.other_units and not isinstance(value, Si):
             unit = matching_unit(value, (unit, *self.other_units), field)
-        number = to_si(value, unit, field, plain_is_si=isinstance(value, Si), difference=self.difference)
+        plain = isinstance(value, Si)
+        number = to_si(value, unit, field, plain_is_si=plain, difference=self.difference, basis=self.basis)
         self.check(number, field, value, unit)
         measure = Measure(number)
         measure.unit, measure.kind = unit, self
+        if isinstance(value, str) and (given := written_unit(value, field)):
+            measure.currency, measure.note = given.currency, given.note
         return measure
 
     def check(self, number: float, field: str, given: object, unit: str) -> None:
@@ -126,7 +144,7 @@ S = TypeVar("S", bound=Section)
 def validate(schema: type[S], raw: Mapping[str, Any]) -> S:
     """Check a case's tables against a schema, and report what is wrong by dotted name."""
     try:
-        return schema.model_validate(raw)
+        return schema.model_validate(raw, context=raw)
     except ValidationError as error:
         problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
         if problems[0]["type"] == "extra_forbidden":  # a missing key is then most likely the mistyped one
@@ -189,6 +207,23 @@ def entries(item: Any, name: str = "") -> Iterator[tuple[str, Any]]:
         return
     for key, child in children:
         yield from entries(child, f"{name}.{key}".strip("."))
+
+
+def notes_in(settings: Mapping[str, Any]) -> list[str]:
+    """The conventions that were assumed in reading these values, each after the names that it concerns."""
+    names: dict[str, list[str]] = {}
+    for name, item in settings.items():
+        if isinstance(item, Measure) and item.note:
+            names.setdefault(item.note, []).append(name)
+    return [f"{', '.join(concerned)}: {note}" for note, concerned in names.items()]
+
+
+def require_one_currency(section: Section) -> None:
+    prices = {item.currency: key for key, item in entries(section) if isinstance(item, Measure) and item}
+    prices.pop("", None)
+    if len(prices) > 1:
+        listed = ", ".join(f"{key} in {currency}" for currency, key in prices.items())
+        raise InputError(f"{HERE} mixes currencies: {listed}. No rate of exchange is known, so give all in one.")
 
 
 def require_one(section: Section, *keys: str) -> None:

@@ -8,7 +8,8 @@ from pydantic import Field, field_validator, model_validator
 
 from synloop.errors import InputError
 from synloop.schema.base import Quantity, Section, Volume, positive, written
-from synloop.schema.common import Composition, Spec
+from synloop.schema.common import Spec
+from synloop.schema.feed import Composition
 
 _PERMANENT_GAS = 293.15
 """A component whose critical temperature is below this, in K, is never a liquid in the room."""

@@ -7,7 +7,7 @@ from typing import Any
 from synloop.errors import InputError
 from synloop.quantities.units import as_written, is_plain, quoted, to_si
 from synloop.schema.base import Measure, Si, marked_si
-from synloop.schema.common import COMPOSITION, SHARE, Spec
+from synloop.schema.common import COMPOSITION, Spec
 from synloop.schema.studies import Studies
 
 _COUNTS = ("format", "mesh.elements", "mesh.points")
@@ -31,8 +31,7 @@ def in_si(item: Any, name: str = "") -> Any:
 def changed(raw: Mapping[str, Any], spec: Spec, changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of a case's tables with some values replaced. None removes a key."""
     tables = _copied(raw)
-    shares = {n: SHARE.parse(v, n) for n, v in changes.items() if n.startswith(COMPOSITION) and v is not None}
-    if shares:
+    if shares := spec.feed.new_shares(changes, COMPOSITION, raw):
         now = {name: float(share) for name, share in spec.inputs.items()}
         changes = {**changes, **{name: float(share) for name, share in spec.complete(shares, now).items()}}
     for name, value in changes.items():

@@ -4,53 +4,23 @@ from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from synloop.errors import InputError
 from synloop.properties.databank import HYDROGEN, NITROGEN
 from synloop.properties.fluid import Fluid
 from synloop.quantities.units import as_written
 from synloop.schema.base import (
-    HERE,
-    Flow,
     Measure,
-    Pressure,
     Quantity,
-    Section,
-    Temperature,
     entries,
-    positive,
+    notes_in,
 )
+from synloop.schema.feed import SUM_TOLERANCE, Feed
 from synloop.schema.properties import Properties
 from synloop.schema.studies import Studies
 
-MAX_COMPONENTS = 30
 COMPOSITION = "feed.composition."
-SUM_TOLERANCE = 0.01
-
-SHARE = Quantity("", 0.0, 1.0)
-
-
-def _normalised(shares: dict[str, float]) -> dict[str, Measure]:
-    total = sum(shares.values())
-    if min(abs(total - 1), abs(total / 100 - 1)) > SUM_TOLERANCE + 1e-12:
-        raise InputError(f"{HERE}: the fractions add up to {total:.6g}. They must add up to 1, or to 100.")
-    return {name: SHARE.parse(share / total, HERE) for name, share in shares.items()}
-
-
-Composition = Annotated[
-    dict[str, Annotated[float, Quantity("", 0.0)]], Field(max_length=MAX_COMPONENTS), AfterValidator(_normalised)
-]
-"""Fractions, or per cents, by component."""
-
-
-class Feed(Section):
-    flow: Flow | None = None
-    temperature: Temperature | None = None
-    pressure: Pressure | None = None
-    composition: Composition
-    basis: Literal["mole", "mass"] = "mole"
-    h2_n2_ratio: Annotated[float, positive("", 1e-3, 1e3)] | None = None
 
 
 class Spec(Studies):
@@ -99,7 +69,7 @@ class Spec(Studies):
         present = self.properties.resolve(self.feed.composition)
         for name in self.species():
             if name not in present and self.properties.component(name).cas not in {c.cas for c in present.values()}:
-                self.feed.composition[name] = SHARE.parse(0.0, name)
+                self.feed.composition[name] = self.feed.share.parse(0.0, name)
         for name in self.properties.components:
             if name not in self.feed.composition:
                 raise InputError(f"properties.components.{name}: feed.composition has no component of that name.")
@@ -136,6 +106,11 @@ class Spec(Studies):
             unit = "1/K" if key.startswith("cij_slope") else ""
             inputs.setdefault(f"properties.{key}", Quantity(unit, -10.0, 10.0).parse(as_written(number, unit), key))
         return inputs
+
+    @cached_property
+    def notes(self) -> list[str]:
+        """The conventions that were assumed in reading the case, for the warnings of its results."""
+        return notes_in(self.settings)
 
     @cached_property
     def structure(self) -> dict[str, Any]:

@@ -12,7 +12,8 @@ from synloop.models.reactions import Reaction, ReactionSet
 from synloop.properties.databank import WATER
 from synloop.quantities.units import quoted
 from synloop.schema.base import HERE, Pressure, Quantity, Section, Temperature, written
-from synloop.schema.common import COMPOSITION, MAX_COMPONENTS, Spec
+from synloop.schema.common import COMPOSITION, Spec
+from synloop.schema.feed import MAX_COMPONENTS
 from synloop.schema.flash import DUTY, BasisFeed, Duty
 
 MAX_REACTIONS = MAX_COMPONENTS - 1

@@ -6,7 +6,8 @@ from pydantic import model_validator
 
 from synloop.errors import InputError
 from synloop.schema.base import Flow, Fraction, Pressure, Quantity, Section, Temperature, written
-from synloop.schema.common import Feed, Spec
+from synloop.schema.common import Spec
+from synloop.schema.feed import Feed
 
 DUTY = Quantity("W", -1e13, 1e13)
 Duty = Annotated[float, DUTY]

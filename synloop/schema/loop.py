@@ -10,7 +10,7 @@ from synloop.constants import BAR
 from synloop.errors import InputError
 from synloop.models.ammonia import SYNTHESIS
 from synloop.quantities.units import quoted
-from synloop.schema.base import HERE, Pressure, Quantity, Section, positive, require_one, written
+from synloop.schema.base import HERE, Pressure, Quantity, Section, positive, require_one, require_one_currency, written
 from synloop.schema.converters import MAX_BEDS, Bed, ConverterSpec, Exchanger, Packing, TubeBed
 
 PURGE, INERTS, PREHEAT = "loop.purge_fraction", "loop.inert_fraction", "loop.preheat_temperature"
@@ -58,6 +58,11 @@ class Prices(Section):
     power: Annotated[float, Quantity("1/J")]
     nitrogen: _PerMass = written("0 1/kg")
     purged_hydrogen: _PerMass = written("0 1/kg")
+
+    @model_validator(mode="after")
+    def _in_one_currency(self) -> Self:
+        require_one_currency(self)
+        return self
 
 
 class LoopSpec(ConverterSpec):

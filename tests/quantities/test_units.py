@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from synloop.errors import InputError
+from synloop.quantities.spellings import WORDS
 from synloop.quantities.units import converter, display, matching_unit, to_si
-from synloop.quantities.unittext import WORDS, dimension_of
+from synloop.quantities.unittext import dimension_of, parse_unit
 
 REGISTRY = pint.UnitRegistry()
 
@@ -52,13 +53,63 @@ def test_spellings(text, unit, expected):
 
 @pytest.mark.parametrize("word", WORDS)
 def test_the_table_agrees_with_pint(word):
-    in_pint = {"lbmol": "453.59237 mol", "lbmole": "453.59237 mol", "kgmol": "kmol", "kgmole": "kmol", "ppmv": "ppm"}
+    in_pint = {"lbmol": "453.59237 mol", "lbmole": "453.59237 mol", "kgmol": "kmol", "kgmole": "kmol"}
     in_pint |= dict.fromkeys(["degC", "C", "celsius"], "delta_degC") | {"pct": "percent", "R": "degR"}
     in_pint |= dict.fromkeys(["degF", "F", "fahrenheit"], "delta_degF")
-    in_pint["normalcubicmetre"] = "atm * m**3 / (molar_gas_constant * 273.15 K)"
     quantity = REGISTRY.Quantity(in_pint.get(word, word)).to_base_units()
     assert WORDS[word].scale == pytest.approx(quantity.magnitude, rel=1e-9)
     assert WORDS[word].dimension == dimension_of(quantity)
+
+
+@pytest.mark.parametrize(
+    ("spellings", "twin", "assumed"),
+    [
+        ("kNm3/h; KNM3/HR; kNm³/h; 10^3 Nm3/h; 10³ Nm³/h; 1000 Nm3/h; тыс. нм3/ч", "1000 Nm3/h", ""),
+        ("NCMH; m3N/h; m³ i.N./h; нм³/ч", "1 Nm3/h", ""),
+        ("NL/min; Nl/min; ln/min; NLPM", "0.06 Nm3/h", ""),
+        ("NmL/min; Ncm3/min; mln/min", "6e-5 Nm3/h", ""),
+        ("sccm; mL(STP)/min; cm3 STP/min", "6e-5 Nm3/h", "0 °C"),
+        ("slm; SLPM", "0.06 Nm3/h", "0 °C"),
+        ("Sm3/h; SCMH; std m3/h; m3(s)/h", f"{273.15 / 288.15} Nm3/h", "15 °C"),
+        ("MMSCFD; MMscf/d", f"{1e6 * 0.3048**3 * 491.67 / 519.67} Nm3/d", "60 °F"),
+        ("tph; MTPH; te/h; т/ч; metric tons per hour", "1 t/h", ""),
+        ("MT/h", "1 t/h", "metric tonne"),
+        ("STPD; short ton/day; ST/D", "2000 lb/d", ""),
+        ("klb/h; KLB/HR; kpph", "1000 lb/h", ""),
+        ("Mlb/h; MLB/HR; mlb/hr; Mlbs/hr; Mpph", "1000 lb/h", "thousand"),
+        ("MMBtu/h; mmbtu/hr", "1055056000 J/h", ""),
+        ("MBtu/h; MBTU/HR", "1055056 J/h", "thousand"),
+        ("MMkcal/h; Gcal/h", "1e6 kcal/h", ""),
+        ("kt/a; ktpa", f"{1000 / 365.25} t/d", "year"),
+        ("kg-mol/h; kg mol/hr; KGMOLE/H; kg-moles/h", "1 kmol/h", ""),
+        ("kg mol-1; kg mol^-1", "1 kg/mol", ""),
+        ("lb-mol/hr; lb mole/h", "453.59237 mol/h", ""),
+        ("W/m2-K; W/m^2-°C; W/(m2-K); Вт/(м2·К)", "1 W/m^2/K", ""),
+        ("Btu/hr-ft2-F; BTU/(h ft² °F)", "5.678264 W/m^2/K", ""),
+        ("kg/cm2g; kgf/cm²(g); atü; кгс/см2 изб.", "199391.5 Pa", ""),
+        ("psid; psia", "1 psi", ""),
+        ("mmH2O; mmWC; mm WS", "9.80665 Pa", ""),
+        ("°С; Grad C", "1 degC", ""),
+    ],
+)
+def test_plant_spellings_and_what_they_assume(spellings, twin, assumed):
+    number, _, text = twin.partition(" ")
+    right = parse_unit(text)
+    for spelling in spellings.split("; "):
+        unit = parse_unit(spelling)
+        assert unit.dimension == right.dimension, spelling
+        assert unit.scale + unit.offset == pytest.approx(float(number) * right.scale + right.offset), spelling
+        assert assumed in unit.note and bool(unit.note) == bool(assumed), spelling
+
+
+def test_a_unit_carries_its_currency():
+    texts = ["$/t", "USD per t", "€/MWh", "kINR/h", "¥/kg", "t/BRL", "R$", "/kg", "EUR/EUR"]
+    assert [parse_unit(text).currency for text in texts] == ["USD", "USD", "EUR", "INR", "¥", "BRL", "BRL", "", ""]
+    assert (parse_unit("t/BRL").money, parse_unit("kINR/h").scale) == (-1, pytest.approx(1000 / 3600))
+    assert [to_si(text, "1/kg", "price") for text in ("$600/t", "CNY 600 per t", "0.6 /kg")] == pytest.approx([0.6] * 3)
+    for text, unit in [("1 EUR/USD", ""), ("1 EUR", ""), ("1 EUR/t", "USD/kg"), ("1 XYZ/t", "1/kg")]:
+        with pytest.raises(InputError):
+            to_si(text, unit, "price")
 
 
 def test_common_units_do_not_start_pint():
@@ -82,7 +133,23 @@ def test_quantities_and_plain_numbers():
 @pytest.mark.parametrize(
     "value",
     [
-        *(700, "700", True, None, [1], "", "K", "nan K", "1e999 K", "1e308 kK", "1,5 K", "5 bar", "5 K/", "5 (K"),
+        *(
+            700,
+            "700",
+            True,
+            None,
+            [1],
+            "",
+            "K",
+            "nan K",
+            "1e999 K",
+            "1e308 kK",
+            "1,5 K",
+            "1 000 K",
+            "5 bar",
+            "5 K/",
+            "5 (K",
+        ),
         *(
             "1 K^9^9^9",
             "1 K**999999999",
