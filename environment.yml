@@ -9,6 +9,7 @@ dependencies:
   - chemicals>=1.3
   - cyipopt>=1.5
   - idaes-pse>=2.13,<3
+  - lark>=1.2
   - matplotlib>=3.8
   - numpy>=2
   - openpyxl>=3.1
