@@ -1,0 +1,98 @@
+import pickle
+
+import pytest
+
+from synloop.errors import InputError
+from synloop.schema.base import Section, validate
+from synloop.schema.results import Results, derive
+
+UNITS = {
+    "hot": "K",
+    "cold": "K",
+    "production": "kg/s",
+    "power": "W",
+    "feed.pressure": "Pa",
+    "molar_flow": "mol/s",
+    "y.n-decane": "",
+    "profit": "1/s",
+    "prices.ammonia": "1/kg",
+}
+
+
+class Table(Section):
+    results: Results
+
+
+def derived(asked=None, currency="", **results):
+    return derive(validate(Table, {"results": results}).results, UNITS, asked, currency)
+
+
+@pytest.mark.parametrize(
+    ("text", "unit"),
+    [
+        ("power / production", "J/kg"),
+        ("molar_flow * 'y.n-decane' * 32 [g/mol]", "kg/s"),
+        ("sqrt(feed.pressure) * feed.pressure^(1/2)", "Pa"),
+        ("(feed.pressure^(1/3))^3", "Pa"),
+        ("max(power, 0) / (hot - 400 [degC])", "W/K"),
+        ("log(hot / cold)^(hot / cold)", ""),
+        ("1 / hot^2", "1/K^2"),
+        ("power / feed.pressure", "m^3/s"),
+    ],
+)
+def test_the_unit_follows_from_the_names(text, unit):
+    assert derived(x=text)[0].unit == unit
+
+
+def test_results_use_each_other_in_any_order():
+    found = derived(
+        ratio="rise / mean",
+        rise="hot - cold",
+        mean={"expression": "(hot + cold) / 2", "unit": "degC"},
+        asked={"optimize.maximize": "2 * rise", "optimize.at_most": "mean", "show": "y.n-decane"},
+    )
+    assert [(d.name, d.unit, d.shown, d.difference) for d in pickle.loads(pickle.dumps(found))] == [
+        ("rise", "K", None, True),
+        ("mean", "K", "degC", False),
+        ("ratio", "", None, False),
+        ("2 * rise", "K", None, True),
+    ]
+    values = {"hot": 600.0, "cold": 400.0}
+    for result in found:
+        values[result.name] = result.expression.evaluate(values)
+    assert (values["ratio"], values["2 * rise"]) == (0.4, 400)
+
+
+@pytest.mark.parametrize(
+    ("results", "message"),
+    [
+        ({"x": "hot +"}, r"results.x.expression, at character 6"),
+        ({"x": 3}, "not an expression"),
+        ({"x": {"expresion": "hot"}}, "Did you mean 'expression'"),
+        ({"x": {"expression": "hot", "unit": "Kelvins?"}}, "results.x.unit: cannot read"),
+        ({"my result": "hot"}, "will not do as a name"),
+        ({"x": "y + 1", "y": "z", "z": "x"}, "x uses y uses z uses x"),
+        ({"x": "2 * x"}, "results.x is defined by itself"),
+        ({"power": "hot"}, "already has"),
+        ({"x": "2 * powr"}, "results.x, at character 5: there is no 'powr'. Did you mean 'power'"),
+        ({"x": "power + production"}, "character 7: one side of this '.' is in W and the other in kg/s"),
+        ({"x": "min(hot, 700)"}, "in K and the other a plain number"),
+        ({"x": "exp(-hot)"}, "exp needs a plain number"),
+        ({"x": "2^hot"}, "an exponent must be a plain number"),
+        ({"x": "hot^'y.n-decane'"}, "a power that varies"),
+        ({"x": "sqrt(hot)"}, r"comes out in K\^0.5"),
+        ({"x": "hot + 10 [degC]"}, "a point on its scale or a difference. Write it in K"),
+        ({"x": {"expression": "power", "unit": "t/d"}}, "given as 't/d', but the expression is in W"),
+        ({"x": {"expression": "hot - 400 [degC]", "unit": "degC"}}, "is a difference"),
+        ({"x": {"expression": "2 * abs(y)", "unit": "degF"}, "y": "hot - cold"}, "is a difference"),
+        ({f"x{n}": "hot" for n in range(201)}, "at most 200"),
+    ],
+)
+def test_mistakes(results, message):
+    with pytest.raises(InputError, match=message):
+        derived(**results)
+
+
+def test_a_bare_expression_is_named_by_its_field():
+    with pytest.raises(InputError, match=r"^optimize.maximize, at character 7"):
+        derived({"optimize.maximize": "power - hot"})
