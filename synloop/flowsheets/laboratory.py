@@ -30,7 +30,11 @@ class Laboratory(Flowsheet):
         self.converter = converter = IsothermalBed(self, self.spec, self.draw("", "feed", "feed"))
         self.draw(converter.exit, "product", "product")
         feed, outlet, volume = converter.inlet, converter.outlet, plain(converter.bed.volume)
-        self.supply_feed(feed, self.given("bed.space_velocity") * volume / NORMAL_MOLAR_VOLUME)
+        if (velocity := self.given("bed.space_velocity")) is None:
+            self.supply_feed(feed)
+            self.results["bed.space_velocity"] = Reading(feed.flow_mol / FLOW * NORMAL_MOLAR_VOLUME / volume, "1/s")
+        else:
+            self.supply_feed(feed, velocity * volume / NORMAL_MOLAR_VOLUME)
         self.streams = {"feed": feed, "outlet": outlet}
         self.name_stream("outlet", outlet)
         self.name_stream("feed", feed)
@@ -47,5 +51,7 @@ class Laboratory(Flowsheet):
         self.converter.initialize()
 
     def flow_scale(self, inputs: Mapping[str, float]) -> float:
+        if "feed.flow" in inputs:
+            return super().flow_scale(inputs)
         volume = inputs.get("bed.volume") or circle_area(inputs["bed.diameter"]) * inputs["bed.length"]
         return inputs["bed.space_velocity"] * volume / NORMAL_MOLAR_VOLUME

@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache
 from numbers import Real
@@ -88,6 +89,20 @@ def share_unit(parts: Sequence[str], unit: str = "") -> list[str]:
     if not unit and (number := LEADING_NUMBER.match(parts[-1])):
         unit = parts[-1][number.end() :].strip()
     return [f"{part.strip()} {unit}".strip() if LEADING_NUMBER.fullmatch(part.strip()) else part for part in parts]
+
+
+def assumed(values: Mapping[str, Any]) -> list[str]:
+    """The conventions that are assumed in reading these values, or lists of them, each after the names it concerns."""
+    names: dict[str, dict[str, None]] = {}
+    for name, given in values.items():
+        for value in given if isinstance(given, (list, tuple)) else [given]:
+            note = getattr(value, "note", "")
+            if isinstance(value, str) and (number := LEADING_NUMBER.match(value)):
+                with suppress(UnitError):
+                    note = parse_unit(value[number.end() :]).note
+            if note:
+                names.setdefault(note, {})[name] = None
+    return [f"{', '.join(concerned)}: {note}" for note, concerned in names.items()]
 
 
 def is_plain(value: object) -> bool:

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import core_schema
 
 from synloop.errors import InputError, suggestion
-from synloop.quantities.units import is_plain, matching_unit, quoted, to_si, written_unit
+from synloop.quantities.units import assumed, is_plain, matching_unit, quoted, to_si, written_unit
 
 HERE = "\ue000"
 """In a validator's message, stands for the dotted name of the field or section being checked."""
@@ -61,9 +61,15 @@ class Measure(float):
             (given.currency, given.note) == (self.currency, self.note) and given.basis in ("", self.kind.basis)
         )
 
+    def require_currency(self, value: object, field: str) -> None:
+        given = written_unit(value, field) if self.currency else None
+        if given and given.currency not in ("", self.currency):
+            raise InputError(f"{field}: {quoted(value)} is not in the case's currency, {self.currency}. Convert it.")
+
     def read(self, value: object, unit: str, field: str) -> float:
         """Another value for this input, in `unit`. A plain number is SI; text needs its unit."""
         plain, kind = not isinstance(value, str), self.kind
+        self.require_currency(value, field)
         return to_si(value, unit, field, plain_is_si=plain, difference=kind.difference, basis=kind.basis)
 
 
@@ -210,12 +216,8 @@ def entries(item: Any, name: str = "") -> Iterator[tuple[str, Any]]:
 
 
 def notes_in(settings: Mapping[str, Any]) -> list[str]:
-    """The conventions that were assumed in reading these values, each after the names that it concerns."""
-    names: dict[str, list[str]] = {}
-    for name, item in settings.items():
-        if isinstance(item, Measure) and item.note:
-            names.setdefault(item.note, []).append(name)
-    return [f"{', '.join(concerned)}: {note}" for note, concerned in names.items()]
+    """The conventions that were assumed in reading a case's quantities."""
+    return assumed({name: item for name, item in settings.items() if isinstance(item, Measure)})
 
 
 def require_one_currency(section: Section) -> None:

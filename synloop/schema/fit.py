@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, StrictInt, field_validator
 
 from synloop.schema.base import Section
-from synloop.schema.specify import dotted
+from synloop.schema.specify import dotted, ends_of
 
 MAX_PARAMETERS = 100
 MAX_TABLES = 1000
@@ -30,7 +30,12 @@ class Fit(Section):
     def _one_or_many(cls, given: Any) -> Any:
         return [given] if isinstance(given, (str, int)) else given
 
-    @field_validator("bounds", "sigma", "at_least", "at_most", mode="before")
+    @field_validator("sigma", "at_least", "at_most", mode="before")
     @classmethod
     def _dotted(cls, given: Any) -> Any:
         return dotted(given)
+
+    @field_validator("bounds", mode="before")
+    @classmethod
+    def _ranges(cls, given: Any) -> Any:
+        return {name: ends_of(ends) for name, ends in dotted(given).items()} if isinstance(given, dict) else given

@@ -1,12 +1,12 @@
-"""The case of a laboratory bed: isothermal, and fed at a space velocity."""
+"""The case of a laboratory bed: isothermal, and fed at a space velocity or at a flow."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import Field, StrictInt, field_validator, model_validator
+from pydantic import Field, StrictInt, ValidationInfo, field_validator, model_validator
 
 from synloop.errors import InputError
-from synloop.schema.base import HERE, Si, positive
+from synloop.schema.base import HERE, Measure, Si, positive
 from synloop.schema.catalyst import MAX_ELEMENTS, Mesh
 from synloop.schema.converters import ConverterSpec, Packing
 
@@ -15,7 +15,7 @@ USUAL_VOLUME = 1e-6
 
 
 class LaboratoryBed(Packing):
-    space_velocity: Annotated[float, positive("1/s", 1e-6, 1e6)]
+    space_velocity: Annotated[float, positive("1/s", 1e-6, 1e6)] | None = None
     """The feed, as an ideal gas at 0 degC and 1 atm, per volume of catalyst."""
 
     @model_validator(mode="before")
@@ -50,9 +50,16 @@ class LaboratorySpec(ConverterSpec):
         """A catalyst is tested as a powder, so it is fully effective unless the case says otherwise."""
         return {"effectiveness": 1.0, **raw} if isinstance(raw, Mapping) else raw
 
+    def alternatives(self) -> list[tuple[str, ...]]:
+        return [("bed.space_velocity", "feed.flow")]
+
     @model_validator(mode="after")
-    def _feed(self) -> Self:
+    def _feed(self, info: ValidationInfo) -> Self:
         self.require("feed.temperature", "feed.pressure")
-        if self.feed.flow is not None:
-            raise InputError("feed.flow follows from bed.space_velocity and the bed's volume. Remove it.")
+        if self.feed.flow is None:
+            self.require("bed.space_velocity")
+        elif self.bed.space_velocity is not None:
+            raise InputError("feed.flow follows from bed.space_velocity and the bed's volume. Give only one of them.")
+        elif isinstance(self.bed.volume, Measure) and info.context and "volume" not in info.context["bed"]:
+            self.bed.volume.note = "None is given, so feed.flow is taken to pass through 1 mL of catalyst."
         return self

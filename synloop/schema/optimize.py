@@ -6,7 +6,7 @@ from pydantic import Field, StrictInt, field_validator, model_validator
 
 from synloop.errors import InputError
 from synloop.schema.base import HERE, Section
-from synloop.schema.specify import ByName, check_range
+from synloop.schema.specify import ByName, checked_range
 
 MAX_STARTS = 1000
 
@@ -25,9 +25,7 @@ class Optimize(Section):
     @field_validator("vary")
     @classmethod
     def _ranges(cls, vary: dict[str, Any]) -> dict[str, Any]:
-        for name, ends in vary.items():
-            check_range(name, ends)
-        return vary
+        return {name: checked_range(name, ends) for name, ends in vary.items()}
 
     @model_validator(mode="after")
     def _one_objective(self) -> Self:

@@ -9,12 +9,13 @@ import numpy as np
 
 from synloop.errors import InputError, SolveError
 from synloop.flowsheets.solution import At
+from synloop.quantities.names import matching
 from synloop.quantities.units import display, headed, quoted
 from synloop.reports.outcome import Table
 from synloop.result import Result
 from synloop.schema.common import COMPOSITION
 from synloop.studies.specify import Specified
-from synloop.studies.targets import check_name, matching
+from synloop.studies.targets import check_name
 
 if TYPE_CHECKING:
     from pandas import DataFrame

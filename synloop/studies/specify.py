@@ -16,10 +16,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from synloop.errors import InputError, SolveError
-from synloop.quantities.units import display, in_words
+from synloop.quantities.units import assumed, display, in_words
 from synloop.reports.outcome import Table
 from synloop.result import Result
 from synloop.schema.base import marked_si, validate
+from synloop.schema.specify import require_balance
 from synloop.schema.studies import Studies
 from synloop.studies.targets import Range, listed, ranges, stride, targets_of
 
@@ -44,11 +45,12 @@ class Specified(Result):
     def __init__(self, case: Case, solution: Solution, fixed: dict[str, float], free: list[str], miss: float) -> None:
         super().__init__(case, solution)
         self.fixed, self.free, self._miss = fixed, {name: solution[name] for name in free}, miss
+        self.notes: list[str] = []
 
     @property
     def warnings(self) -> list[str]:
         missed = f"The specification is met only to {self._miss:.1g} of its value. Lower mesh.tolerance to get closer."
-        return [*super().warnings, *[missed] * (self._miss > 1e-6)]
+        return [*self.notes, *super().warnings, *[missed] * (self._miss > 1e-6)]
 
     def payload(self) -> dict[str, Any]:
         return super().payload() | {"fixed": self.fixed, "free": self.free}
@@ -74,9 +76,13 @@ def solve_specified(case: Case, changes: dict[str, float], fix: Mapping[str, Any
     if settings is None or not settings.fix:
         return Result(case, case.simulator.solve(changes))
     case, spans = ranges(case, settings.free, "specify.free", changes)
-    search = _Search(case, changes, targets_of(case, settings.fix), spans)
+    targets = targets_of(case, settings.fix)
+    require_balance(targets, [span.name for span in spans], "specify")
+    search = _Search(case, changes, targets, spans)
     trial = search.run()
-    return Specified(case, trial.solution, search.targets, search.names, trial.miss)
+    result = Specified(case, trial.solution, targets, search.names, trial.miss)
+    result.notes = assumed(settings.fix | settings.free)
+    return result
 
 
 @dataclass(frozen=True)

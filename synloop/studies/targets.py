@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, suggestion
+from synloop.quantities.names import expanded, is_difference
 from synloop.quantities.units import in_words, quoted, to_si
 from synloop.schema.base import LARGEST, Si
 
 if TYPE_CHECKING:
     from synloop.case import Case
     from synloop.flowsheets.base import Flowsheet
-
-_DIFFERENCE = re.compile(r"margin|drop|approach|rise|difference")
 
 
 @dataclass(frozen=True)
@@ -31,21 +29,12 @@ class Range:
 def amount(case: Case, value: Any, name: str, unit: str, table: str) -> float:
     """A value that the study's `table` gives for `name`. Only in a case file does it need a unit."""
     measure = case.spec.inputs.get(name)
-    difference = measure.kind.difference if measure is not None else bool(_DIFFERENCE.search(name))
+    difference = measure.kind.difference if measure is not None else is_difference(name)
     plain_is_si = isinstance(value, Si) or case.path is None
-    return to_si(value, unit, f"{table}.{name}", plain_is_si=plain_is_si, difference=difference)
-
-
-def matching(pattern: str, names: Iterable[str]) -> list[str]:
-    """The names that a pattern stands for, a star being any one part of a name; the pattern itself if none."""
-    parts = pattern.split(".")
-    if "*" not in parts:
-        return [pattern]
-    return [
-        name
-        for name in names
-        if name.count(".") + 1 == len(parts) and all(a in ("*", b) for a, b in zip(parts, name.split("."), strict=True))
-    ] or [pattern]
+    basis = "mole" if measure is None else measure.kind.basis
+    if measure is not None:
+        measure.require_currency(value, f"{table}.{name}")
+    return to_si(value, unit, f"{table}.{name}", plain_is_si=plain_is_si, difference=difference, basis=basis)
 
 
 def check_name(name: str, known: Collection[str], table: str, what: str = "a result") -> None:
@@ -55,7 +44,7 @@ def check_name(name: str, known: Collection[str], table: str, what: str = "a res
 
 def ranges(case: Case, wanted: Mapping[str, Any], table: str, now: Mapping[str, float]) -> tuple[Case, list[Range]]:
     """The ranges of some inputs, and a case that has them all. Without ends of its own, a range is the widest."""
-    wanted = {name: ends for pattern, ends in wanted.items() for name in matching(pattern, case.spec.inputs)}
+    wanted = expanded(wanted, case.spec.inputs)
     new = {name: ends[0] for name, ends in wanted.items() if ends is not None and name not in case.spec.inputs}
     original = case
     for name, value in new.items():
@@ -94,6 +83,7 @@ def listed(sheet: Flowsheet, values: Mapping[str, float]) -> str:
 
 def targets_of(case: Case, fix: Mapping[str, Any]) -> dict[str, float]:
     sheet = case.simulator.system.sheet
+    fix = expanded(fix, [name for name in sheet.results if name not in sheet.inputs])
     for name in fix:
         if name in sheet.inputs:
             raise InputError(f"specify.fix: {name} is an input of this case. Set it, and fix only results.")

@@ -6,6 +6,7 @@ import pytest
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
+import synloop
 from synloop.errors import InputError
 from synloop.flowsheets.reaction_plane import ReactionPlane
 
@@ -40,7 +41,7 @@ def test_the_volume_only_scales_the_flows(example):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"feed.flow": "1 kg/s"}, "follows from bed.space_velocity"),
+        ({"feed.flow": "1 kg/s", "bed.space_velocity": "1 1/s"}, "follows from bed.space_velocity"),
         ({"bed.inlet_temperature": 700}, "feed.temperature"),
         ({"feed.temperature": None}, "feed.temperature is missing"),
         ({"bed.space_velocity": 0}, "positive"),
@@ -81,3 +82,12 @@ def test_the_measured_runs_are_fitted_from_the_command_line(command, measured):
     assert status == 0
     assert out["parameters"]["catalyst.activity"]["value"] == pytest.approx(1, abs=0.1)
     assert not any("outside its range" in message for message in out["warnings"])
+
+
+def test_a_flow_takes_the_place_of_the_space_velocity():
+    case = synloop.load("ruthenium")
+    twin = case.solve({"bed.space_velocity": "90000 1/h"})
+    found = case.solve({"feed.flow": "3 NL/min", "bed.volume": "2 mL"})
+    assert (found["bed.space_velocity"], found["conversion"]) == pytest.approx((25, twin["conversion"]))
+    assert found.case.spec.notes == []
+    assert "1 mL" in case.with_values({"feed.flow": "3 NL/min"}).spec.notes[0]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError
 from synloop.files import file_of, read_bytes
-from synloop.quantities.units import quoted
+from synloop.quantities.units import assumed, quoted
 from synloop.schema.base import marked_si, validate
 from synloop.schema.fit import MAX_TABLES, Fit
 from synloop.schema.studies import Studies
@@ -47,6 +47,7 @@ def fit(case: Case, data: Any, options: Mapping[str, Any]) -> FitResult:
     if held:
         values = ", ".join(f"{name} = {case.inputs[name]:g}" for name in held)
         outcome.remarks.append(f"Held at the library's value: {values}. Fit or set these too if that is not meant.")
+    outcome.remarks += [note for key in _QUANTITIES for note in assumed(getattr(settings, key))]
     if as_given.specify is not None:
         outcome.remarks.append("The runs were fitted as the data give them, without [specify].")
     return outcome

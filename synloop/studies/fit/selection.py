@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from synloop.errors import InputError, suggestion
+from synloop.quantities.names import expanded, is_difference
 from synloop.quantities.units import quoted
 from synloop.schema.fit import Fit
 from synloop.studies.fit.settings import quantity
@@ -31,7 +32,7 @@ def selected(tables: Sequence[DataTable], settings: Fit) -> tuple[list[DataTable
         for name, given in _by_column(tables, limits, field).items():
             for table, flags in zip(tables, dropped, strict=True):
                 if name in table.units:
-                    limit = quantity(given, table.units[name], f"fit.{field}.{name}")
+                    limit = quantity(given, table.units[name], f"fit.{field}.{name}", difference=is_difference(name))
                     flags[sign * (table.frame[name] - limit) > 1e-9 * abs(limit)] = True
     if all(flags.all() for flags in dropped):
         raise InputError("No row of the data is left by `at_least`, `at_most` and `exclude`. Widen the range.")
@@ -70,6 +71,7 @@ def _excluded(tables: Sequence[DataTable], entry: int | str) -> tuple[int, int]:
 def _by_column(tables: Sequence[DataTable], limits: Mapping[str, Any], field: str) -> dict[str, Any]:
     columns = list(dict.fromkeys(name for table in tables for name in table.units))
     named = {key if key in columns else _SHORT.get(key.lower(), key): given for key, given in limits.items()}
+    named = expanded(named, columns)
     for name in named:
         if name not in columns:
             raise InputError(f"fit.{field}: the data have no column {quoted(name)}. {suggestion(name, columns)}")

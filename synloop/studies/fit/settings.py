@@ -6,10 +6,11 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, suggestion
+from synloop.quantities.names import expanded, matching
 from synloop.quantities.units import quoted, to_si
 from synloop.schema.base import Measure, Si
 from synloop.schema.changes import as_spelled_in
-from synloop.schema.fit import Fit
+from synloop.schema.fit import MAX_PARAMETERS, Fit
 from synloop.studies.fit.least_squares import Parameter
 
 if TYPE_CHECKING:
@@ -32,11 +33,13 @@ def free_parameters(case: Case, settings: Fit) -> tuple[Case, list[Parameter]]:
     """A case that has every parameter among its own inputs, and those parameters."""
     if not settings.parameters:
         raise InputError("There is nothing to fit. Name an input with --param NAME, or in `parameters` under [fit].")
-    names = list(dict.fromkeys(spelled(case, name) for name in settings.parameters))
     spec = case.spec
+    names = list(dict.fromkeys(n for name in settings.parameters for n in matching(spelled(case, name), spec.inputs)))
+    if len(names) > MAX_PARAMETERS:
+        raise InputError(f"fit.parameters stands for {len(names)} inputs. A fit takes at most {MAX_PARAMETERS}.")
     if new := {name: _first_value(case, name) for name in names if not (name in spec.settings and name in spec.inputs)}:
         case = case.variant(new)
-    bounds = {spelled(case, name): pair for name, pair in settings.bounds.items()}
+    bounds = expanded({spelled(case, name): pair for name, pair in settings.bounds.items()}, case.spec.inputs)
     for name in bounds:
         if name not in names and name not in case.spec.inputs:
             raise InputError(f"fit.bounds: {quoted(name)} is not a parameter. {suggestion(name, names)}")

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from synloop.errors import InputError, suggestion
+from synloop.quantities.names import fits
 from synloop.quantities.units import as_written, quoted
 from synloop.studies.fit.settings import quantity
 
@@ -54,6 +55,8 @@ class Sigmas:
 
 
 def _closeness(key: str, name: str) -> int:
+    if "*" in key:
+        return len(key.replace("*", "")) if fits(key, name) else 0
     if f".{name}".endswith((f".{key}", f"_{key}")):
         return 1 + len(key)
     return int(f".{key}." in f".{name}.")

@@ -106,7 +106,7 @@ class Optimum(ByName):
 
     @cached_property
     def warnings(self) -> list[str]:
-        found = [*self._best.solution.warnings]
+        found = [*self._problem.notes, *self._best.solution.warnings]
         found += [
             f"{name} affects neither the objective nor a limit, so its value is arbitrary." for name in self._best.idle
         ]

@@ -10,10 +10,12 @@ import numpy as np
 
 from synloop.errors import InputError, SolveError
 from synloop.flowsheets.heat_recycle import RecycleSimulator
-from synloop.quantities.units import as_written, in_words
+from synloop.quantities.names import expanded, matching
+from synloop.quantities.units import as_written, assumed, in_words
 from synloop.schema.optimize import Optimize
+from synloop.schema.specify import require_balance
 from synloop.studies.optimize.blow_out import MARGIN
-from synloop.studies.targets import Range, amount, check_name, matching, targets_of
+from synloop.studies.targets import Range, amount, check_name, targets_of
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -52,6 +54,11 @@ class Problem:
         self._check(self.objective, "optimize.maximize" if settings.maximize else "optimize.minimize")
         self._stated, self._sums = list(self._stated_limits()), list(self._totals())
         targets = targets_of(case, case.spec.specify.fix) if case.spec.specify else {}
+        if case.spec.specify:
+            require_balance(targets, expanded(case.spec.specify.free, sheet.inputs), "specify")
+        stated = (settings.vary, settings.at_most, settings.at_least, settings.totals)
+        self.notes = [*case.spec.notes, *(note for table in stated for note in assumed(table))]
+        """The conventions that were assumed in reading units."""
         self.limits = [*self._stated, *self._sums, *(Limit(n, "equal to", v, (n,)) for n, v in targets.items())]
         if (equations := sum(limit.kind == "equal to" for limit in self.limits)) >= len(spans):
             raise InputError(
@@ -87,10 +94,9 @@ class Problem:
     def _stated_limits(self) -> Iterator[Limit]:
         least, most = sides = dict[str, float](), dict[str, float]()
         for key, side in zip(("at_least", "at_most"), sides, strict=True):
-            for pattern, value in getattr(self.settings, key).items():
-                for name in matching(pattern, self._known):
-                    self._check(name, f"optimize.{key}")
-                    side[name] = amount(self.case, value, name, self.unit(name), f"optimize.{key}")
+            for name, value in expanded(getattr(self.settings, key), self._known).items():
+                self._check(name, f"optimize.{key}")
+                side[name] = amount(self.case, value, name, self.unit(name), f"optimize.{key}")
         for name in [name for name in least if name in most]:
             if least[name] > most[name]:
                 raise InputError(f"optimize: at_least.{name} is above at_most.{name}. Lower it, or raise the other.")

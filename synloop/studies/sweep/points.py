@@ -18,6 +18,7 @@ from synloop.files import file_of
 from synloop.quantities.units import (
     LEADING_NUMBER,
     as_written,
+    assumed,
     in_words,
     is_plain,
     quoted,
@@ -143,7 +144,7 @@ def _grid(case: Case, grid: Mapping[str, Any]) -> Plan:
     codes, rest = np.empty((count, len(axes)), np.int32), np.arange(count)
     for k in reversed(range(len(columns))):
         rest, codes[:, k] = np.divmod(rest, len(columns[k].levels))
-    return Plan(columns, codes, is_grid=True)
+    return Plan(columns, codes, True, assumed(_ends(axes)))
 
 
 def _axis(name: str, values: Any) -> Span | list[Any]:
@@ -200,7 +201,7 @@ def _list(case: Case, cells: Mapping[str, list[Any]], notes: Sequence[str] = (),
             levels = {key: level for level, key in enumerate(distinct)}
             axes[name] = list(distinct.values())
             codes.append([levels[keys[row]] if row in keys else -1 for row in range(count)])
-    return Plan(_columns(case, axes), np.array(codes, np.int32).T, False, list(notes), list(sources))
+    return Plan(_columns(case, axes), np.array(codes, np.int32).T, False, [*notes, *assumed(axes)], list(sources))
 
 
 def _table(case: Case, source: Any) -> Plan:
@@ -240,10 +241,14 @@ def _accepts(case: Case, name: str, cell: str | None) -> bool:
         return False
 
 
+def _ends(axes: Mapping[str, Span | list[Any]]) -> dict[str, list[Any]]:
+    return {name: [v.first, v.last] if isinstance(v, Span) else v for name, v in axes.items()}
+
+
 def _columns(case: Case, axes: Mapping[str, Span | list[Any]]) -> list[Column]:
     if not axes or not all(isinstance(name, str) for name in axes):
         raise InputError("A sweep needs an input to vary, by its dotted name, like 'feed.pressure', and its values.")
-    ends = {name: [v.first, v.last] if isinstance(v, Span) else v for name, v in axes.items()}
+    ends = _ends(axes)
     firsts = {name: _setting(values[0]) for name, values in ends.items()}
     return [_column(case, name, axes[name], ends[name], firsts) for name in axes]
 

@@ -1,0 +1,31 @@
+"""What a dotted name says: which names a pattern stands for, and whether a quantity is a difference."""
+
+import re
+from collections.abc import Collection, Mapping
+from fnmatch import fnmatchcase
+from typing import TypeVar
+
+_DIFFERENCE = re.compile(r"margin|drop|approach|rise|difference|superheat|subcool|delta|Δ|(^|_)d[TP]($|_)")
+
+T = TypeVar("T")
+
+
+def fits(pattern: str, name: str) -> bool:
+    """Whether a pattern stands for this name. A star stands for any one part of it, and never for a dot."""
+    wanted, parts = pattern.replace("[", "[[]").replace("?", "[?]").split("."), name.split(".")
+    return len(wanted) == len(parts) and all(map(fnmatchcase, parts, wanted))
+
+
+def matching(pattern: str, names: Collection[str]) -> list[str]:
+    """The names that a pattern stands for; the pattern itself if there are none."""
+    return [name for name in names if "*" in pattern and fits(pattern, name)] or [pattern]
+
+
+def expanded(table: Mapping[str, T], names: Collection[str]) -> dict[str, T]:
+    """A table with an entry for each name that its patterns stand for. A name's own entry wins over a pattern's."""
+    return {name: table.get(name, item) for pattern, item in table.items() for name in matching(pattern, names)}
+
+
+def is_difference(name: str) -> bool:
+    """Whether a result is one pressure or temperature less another, so that barg and degC have no zero to shift."""
+    return _DIFFERENCE.search(name.rpartition(".")[2]) is not None
