@@ -11,6 +11,7 @@ import numpy as np
 from synloop.constants import ATM, BAR
 from synloop.errors import SolveError
 from synloop.models import effectiveness
+from synloop.models.consistency import equilibrium_warnings
 from synloop.properties.flash.isothermal import isothermal_flash
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def warnings(sheet: Flowsheet, solution: Solution) -> list[str]:
         T, P = (_along_beds(solution, name) for name in ("temperature", "pressure"))
         temperatures += [float(T.min()), float(T.max())]
         messages += [*_mesh(solution), *_catalyst(solution, T, P), *_poisons(solution), *_effectiveness(solution, T, P)]
-        messages += packing.warnings(solution)
+        messages += [*packing.warnings(solution), *_equilibrium(solution)]
     return [*messages, *_condensation(solution), *property_warnings(sheet, temperatures)]
 
 
@@ -75,6 +76,15 @@ def _catalyst(solution: Solution, T: np.ndarray, P: np.ndarray) -> Iterator[str]
                 f"The rate law '{law.name}' is used at {_span(used / scale)} {unit}, outside its range of "
                 f"{low / scale:.0f} to {high / scale:.0f} {unit}."
             )
+
+
+def _equilibrium(solution: Solution) -> list[str]:
+    """Where the gas leaves the last bed, which is where it comes nearest to equilibrium."""
+    spec, fluid, bed = solution.sheet.spec, solution.fluid, list(solution.sheet.stages)[-1]
+    names = ("temperature", "pressure", *(f"y.{name}" for name in fluid.names))
+    T, P, *y = (max(float(solution.profile(bed, name)[-1]), 0.0) for name in names)
+    constants = {key: solution[f"catalyst.{key}"] for key in spec.catalyst.law.constants}
+    return equilibrium_warnings(spec.chemistry, constants, fluid.state(T, P, dict(zip(fluid.names, y, strict=True))))
 
 
 def _poisons(solution: Solution) -> Iterator[str]:

@@ -109,6 +109,9 @@ class RateLaw:
     def constants(self) -> dict[str, Parameter]:
         return {k: p if isinstance(p, Parameter) else Parameter(float(p)) for k, p in self.parameters.items()}
 
+    def check(self, fluid: "Fluid", own_name: Callable[[str], str]) -> None:
+        """Refuse a fluid that the law does not suit. Only a law that is more than a function can tell."""
+
 
 Correlation = Callable[[str, Scalar, Scalar], Scalar]
 """A fugacity coefficient from a component's name, T and P."""
@@ -118,10 +121,11 @@ class Chemistry:
     """A rate law applied to one fluid, in that fluid's own component names."""
 
     def __init__(self, law: RateLaw, fluid: "Fluid", fugacity: Correlation | None = None) -> None:
-        self.law, self._fluid, self._correlation = law, fluid, fugacity
+        self.law, self.fluid, self._correlation = law, fluid, fugacity
         self._names = {name: name for name in fluid.names}
         self.reactions = [{self.own_name(j): nu for j, nu in reaction.items()} for reaction in law.reactions]
         self.reactant, self.product = self.own_name(law.reactant), self.own_name(law.product)
+        law.check(fluid, self.own_name)
         for reaction in self.reactions:
             masses = [nu * fluid.components[j].molar_mass for j, nu in reaction.items()]
             if abs(sum(masses)) > 1e-4 * max(masses):
@@ -131,9 +135,9 @@ class Chemistry:
         if name not in self._names:
             from synloop.properties.components import component
 
-            found = self._fluid.find(component(name).cas or "")
+            found = self.fluid.find(component(name).cas or "")
             if found is None:
-                raise InputError(f"The rate law needs '{name}', which is not among {', '.join(self._fluid.names)}.")
+                raise InputError(f"The rate law needs '{name}', which is not among {', '.join(self.fluid.names)}.")
             self._names[name] = found
         return self._names[name]
 

@@ -14,7 +14,7 @@ from synloop.errors import InputError, SolveError, suggestion
 from synloop.models import ammonia
 from synloop.models.gibbs import find_root, ideal_equilibrium
 from synloop.models.kinetics import Correlation
-from synloop.properties.components import horner, is_finite, total_amount
+from synloop.properties.components import Component, horner, is_finite, total_amount
 from synloop.properties.databank import identify
 from synloop.properties.fluid import Fluid, State
 
@@ -37,6 +37,21 @@ def _parse(equation: str) -> dict[str, float]:
         for count, name in (term.groups() for term in side if term):
             coefficients[name] = coefficients.get(name, 0.0) + sign * float(Fraction(count or 1))
     return coefficients
+
+
+def unconserved(terms: Sequence[tuple[float, Component]]) -> list[str]:
+    """The elements that these coefficients do not conserve; where a component has no formula, "mass"."""
+    balances, tolerance = {"mass": [nu * pure.molar_mass for nu, pure in terms]}, 1e-3
+    if all(pure.elements for _, pure in terms):
+        symbols = sorted({symbol for _, pure in terms for symbol in pure.elements})
+        balances, tolerance = {e: [nu * pure.elements.get(e, 0) for nu, pure in terms] for e in symbols}, 1e-9
+    return [what for what, parts in balances.items() if abs(sum(parts)) > tolerance * max(map(abs, parts))]
+
+
+def formation_ln_k(terms: Sequence[tuple[float, Component]], T: Scalar) -> Scalar:
+    """ln K = -sum nu (h - T s)/RT of the ideal gases, for fugacities in bar."""
+    log_t = log(T)
+    return sum(nu * (pure.ideal_entropy(T, log_t) - pure.ideal_enthalpy(T) / T) for nu, pure in terms) / R
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,13 +136,10 @@ class ReactionSet:
                 raise InputError(f"The reaction {reaction} is a combination of those before it. Leave it out.")
 
     def ln_k(self, r: int, T: Scalar) -> Scalar:
-        """ln K of reaction r, for fugacities in bar. From formation data it is -sum nu (h - T s)/RT."""
+        """ln K of reaction r, for fugacities in bar."""
         reaction, nu = self.reactions[r], self.stoichiometry[r]
         if reaction.ln_k is None:
-            log_t, pures = log(T), self.fluid.components
-            return (
-                sum(n * (pures[j].ideal_entropy(T, log_t) - pures[j].ideal_enthalpy(T) / T) for j, n in nu.items()) / R
-            )
+            return formation_ln_k([(n, self.fluid.components[j]) for j, n in nu.items()], T)
         if isinstance(reaction.ln_k, str):
             value, unit = nu[self._own_name("NH3")] * log(ammonia.equilibrium_constant(T)), ATM
         else:
@@ -233,13 +245,7 @@ class ReactionSet:
         return coefficients
 
     def _check_balance(self, r: int) -> None:
-        """Each element must be conserved; where a component has no formula, mass."""
-        terms = [(nu, self.fluid.components[name]) for name, nu in self.stoichiometry[r].items()]
-        balances, tolerance = {"mass": [nu * pure.molar_mass for nu, pure in terms]}, 1e-3
-        if all(pure.elements for _, pure in terms):
-            symbols = sorted({symbol for _, pure in terms for symbol in pure.elements})
-            balances, tolerance = {e: [nu * pure.elements.get(e, 0) for nu, pure in terms] for e in symbols}, 1e-9
-        if lost := [what for what, parts in balances.items() if abs(sum(parts)) > tolerance * max(map(abs, parts))]:
+        if lost := unconserved([(nu, self.fluid.components[name]) for name, nu in self.stoichiometry[r].items()]):
             raise InputError(
                 f"The reaction {self.reactions[r]} does not conserve {', '.join(lost)}. Correct its coefficients."
             )

@@ -8,11 +8,12 @@ from pydantic import Field, StrictInt, field_validator, model_validator
 
 from synloop.errors import InputError, suggestion
 from synloop.models.ammonia import FUGACITIES, RATE_LAWS, SYNTHESIS
-from synloop.models.kinetics import Chemistry, RateLaw
+from synloop.models.kinetics import Chemistry, Parameter, RateLaw
 from synloop.models.pellet import DYSON_SIMON_PELLET
 from synloop.quantities.units import quoted
-from synloop.schema.base import HERE, Factor, Quantity, Section, Si, Temperature, positive, written
+from synloop.schema.base import HERE, Factor, Measure, Quantity, Section, Si, Temperature, positive, written
 from synloop.schema.common import COMPOSITION, Spec
+from synloop.schema.rate_law import Kinetics, declared_parameters, written_law
 
 MAX_ELEMENTS = 200
 
@@ -25,10 +26,12 @@ _PARTICLES = {
 ParticleDiameter = Annotated[float, _PARTICLES["particle_diameter"]]
 
 
-class Catalyst(Section):
+class Catalyst(Kinetics):
+    """A built-in or Python law under `rate`, or one written out under `reactions`; and the particles."""
+
     inline: ClassVar[str] = "constants"
 
-    rate: Any
+    rate: Any = None
     activity: Factor = 1.0
     effectiveness: Any = None
     fugacity: Literal["eos", "dyson-simon", "ideal"] | None = None
@@ -37,11 +40,16 @@ class Catalyst(Section):
     porosity: Annotated[float, _PARTICLES["porosity"]] | None = None
     tortuosity: Annotated[float, _PARTICLES["tortuosity"]] | None = None
     max_temperature: Temperature | None = None
+    bulk_density: Annotated[float, positive("kg/m^3", 1e-3, 1e5)] | None = None
+    heat_capacity: Annotated[float, Quantity("J/m^3/K", 1e-3, 1e9, True, other_units=("J/kg/K",))] | None = None
+    thermal_lag: Annotated[float, positive("s", 1e-6, 1e6)] | None = None
     constants: dict[str, Any] = Field(default_factory=dict)
+
+    _written: RateLaw | None = None
 
     @property
     def law(self) -> RateLaw:
-        return law_named(self.rate, "catalyst.rate")
+        return self._written or law_named(self.rate, f"{HERE}.rate")
 
     @model_validator(mode="before")
     @classmethod
@@ -50,18 +58,24 @@ class Catalyst(Section):
         if not isinstance(raw, Mapping):
             return raw
         own = [key for key in cls.model_fields if key != cls.inline]
-        if "rate" not in raw:
+        if "reactions" in raw:
+            if "rate" in raw:
+                raise InputError(f"{HERE}: rate names a law, and reactions writes one out. Give only one of them.")
+            parameters, which = declared_parameters(raw, cls.model_fields), ""
+        elif "rate" in raw:
+            law = law_named(raw["rate"], f"{HERE}.rate")
+            parameters, which = law.constants, f" with the rate law '{law.name}'"
+            own = [key for key in own if key not in Kinetics.model_fields]
+        else:
             return {key: item for key, item in raw.items() if not any(key in w.constants for w in RATE_LAWS.values())}
-        law = law_named(raw["rate"], f"{HERE}.rate")
         for key in raw:
-            if key not in own and key not in law.constants:
-                hint = suggestion(key, [*own, *law.constants])
-                raise InputError(f"{HERE}.{key}: unknown key with the rate law '{law.name}'. {hint}")
-        constants = {
-            key: Quantity(p.unit, p.lower, p.upper, difference=True).parse(raw.get(key, Si(p.value)), f"{HERE}.{key}")
-            for key, p in law.constants.items()
-        }
-        return {key: raw[key] for key in own if key in raw} | {cls.inline: constants}
+            if key not in own and key not in parameters:
+                hint = suggestion(key, [*own, *parameters])
+                if key in Kinetics.model_fields:
+                    hint = "It belongs to a law that is written out under reactions."
+                raise InputError(f"{HERE}.{key}: unknown key{which}. {hint}")
+        kept = {key: raw[key] for key in own if key in raw and key not in ("parameters", *parameters)}
+        return kept | {cls.inline: _measured(parameters, raw)}
 
     @field_validator("effectiveness")
     @classmethod
@@ -76,7 +90,15 @@ class Catalyst(Section):
 
     @model_validator(mode="after")
     def _defaults(self) -> Self:
+        if self.rate is None and self.reactions is None:
+            raise InputError(f"{HERE}.rate is missing. Name a rate law, or write one out under reactions.")
+        if self.reactions is not None:
+            declared = {key: Parameter(float(c), "", c.kind.lower, c.kind.upper) for key, c in self.constants.items()}
+            self._written = written_law(self, declared, self.bulk_density)  # which may narrow their limits
+            self.constants = _measured({key: self._written.constants[key] for key in declared}, {})
         law = self.law
+        if getattr(self.heat_capacity, "unit", "") == "J/kg/K" and self.bulk_density is None:
+            raise InputError(f"{HERE}.bulk_density is missing. A heat_capacity per mass needs it; or give one per m^3.")
         if self.effectiveness is None:
             has_polynomial = law.name in ("singh-saraf", "dyson-simon", "guacci", "nielsen")
             self.effectiveness = "dyson-simon" if has_polynomial else self._model_or_number(1.0)
@@ -92,6 +114,14 @@ class Catalyst(Section):
         for key in keys:
             if getattr(self, key) is None:
                 setattr(self, key, _PARTICLES[key].parse(Si(DYSON_SIMON_PELLET[key]), key))
+
+
+def _measured(parameters: Mapping[str, Parameter], given: Mapping[str, Any]) -> dict[str, Measure]:
+    """The constants of a law as inputs, with the values that a catalyst's own keys give them."""
+    return {
+        key: Quantity(p.unit, p.lower, p.upper, difference=True).parse(given.get(key, Si(p.value)), f"{HERE}.{key}")
+        for key, p in parameters.items()
+    }
 
 
 def law_named(rate: Any, field: str) -> RateLaw:

@@ -40,7 +40,7 @@ def changed(raw: Mapping[str, Any], spec: Spec, changes: Mapping[str, Any]) -> d
             if name in group and name not in spec.settings and value is not None and given:
                 _write(tables, given[0], None)
         _write(tables, as_spelled_in(spec.settings, name), _with_unit(value, spec.inputs.get(name)))
-    if "catalyst.rate" in changes:
+    if changes.get("catalyst.rate") is not None:
         _drop_constants_of_the_old_law(tables["catalyst"], changes)
     return tables
 
@@ -61,7 +61,8 @@ def for_a_file(item: Any, settings: Mapping[str, Any], unit_of: Callable[[str], 
     if target := _TARGET.match(name):
         unit = unit_of(name[target.end() :])
     else:
-        unit = "K" if ".heat_capacity_range." in name else getattr(settings.get(name), "unit", "")
+        ends = settings.get(name.rpartition(".")[0])
+        unit = getattr(ends[0] if isinstance(ends, tuple) else settings.get(name), "unit", "")
     number = to_si(item, unit, name, plain_is_si=True, difference=name.endswith(("tolerance", "approach", "margin")))
     return as_written(number, unit) if unit else number
 
@@ -87,10 +88,12 @@ def as_spelled_in(names: Collection[str], name: str) -> str:
 def _drop_constants_of_the_old_law(catalyst: dict[str, Any], changes: Mapping[str, Any]) -> None:
     """Those that the new law does not have, unless they were set along with it."""
     from synloop.schema.catalyst import Catalyst, law_named
+    from synloop.schema.rate_law import Kinetics
 
     constants = law_named(catalyst.get("rate"), "catalyst.rate").constants
     for key in list(catalyst):
-        if key not in Catalyst.model_fields and key not in constants and f"catalyst.{key}" not in changes:
+        is_of_a_law = key in Kinetics.model_fields or key not in Catalyst.model_fields
+        if is_of_a_law and key not in constants and f"catalyst.{key}" not in changes:
             del catalyst[key]
 
 
@@ -103,6 +106,9 @@ def _write(tables: dict[str, Any], name: str, value: Any) -> None:
         table = table[_place(table, part, name)] if isinstance(table, list) else table.setdefault(part, {})
         if not isinstance(table, (dict, list)):
             raise InputError(f"{quoted(name)} is not the name of an input: {part} is a value, not a table.")
+    if isinstance(table, dict) and isinstance(declared := table.get("parameters"), dict) and last in declared:
+        table.pop(last, None)  # a written law's parameter is set where it is declared
+        table, last = (declared[last], "value") if isinstance(declared[last], dict) else (declared, last)
     key: Any = _place(table, last, name) if isinstance(table, list) else last
     if value is not None:
         table[key] = value

@@ -296,6 +296,8 @@ def test_a_dask_cluster_compiles_the_case_once(case, serial):
         assert case.sweep({P: [2e7]}, executor=client).status == "converged"
         assert len(kept) == 1
         assert client.submit(lambda: [id(case) for case in sweep_run._compiled.values()], pure=False).result() == kept
+        written, points = synloop.load("shift-bed"), {"catalyst.log_k": [2.0, 3.0]}
+        assert_same(written.sweep(points, executor=client), written.sweep(points))
 
 
 def test_rounding_errors_do_not_fill_a_plot(example):
