@@ -96,3 +96,25 @@ def test_mistakes(results, message):
 def test_a_bare_expression_is_named_by_its_field():
     with pytest.raises(InputError, match=r"^optimize.maximize, at character 7"):
         derived({"optimize.maximize": "power - hot"})
+
+
+def test_money_is_a_dimension():
+    (margin,) = derived(x={"expression": "600 [USD/t] * production - 50 [$/MWh] * power", "unit": "kUSD/d"})
+    assert margin.unit == "USD/s"
+    assert margin.expression.evaluate({"production": 10, "power": 36e6}) == pytest.approx(5.5)
+    assert derived(x="5 [EUR/h] * 1.1 [USD] / 1 [EUR] + 1 [USD/h]")[0].unit == "USD/s"
+    assert derived(x="5 [EUR/h] / power")[0].unit == "EUR/J"
+    with pytest.raises(InputError, match=r"in USD/s and the other in EUR/s. Two currencies do not add"):
+        derived(x="600 [USD/t] * production - 50 [EUR/MWh] * power")
+    with pytest.raises(InputError, match="in USD/s and the other in 1/s"):
+        derived(x="600 [USD/t] * production + 1 [1/h]")
+    with pytest.raises(InputError, match="given as 'EUR/h', but the expression is in USD/s"):
+        derived(x={"expression": "600 [USD/t] * production", "unit": "EUR/h"})
+
+
+def test_a_loops_profit_is_in_the_currency_of_its_prices():
+    assert derived(x="profit - prices.ammonia * production")[0].unit == "1/s"
+    assert derived(x="profit - 5 [EUR/h]")[0].unit == "EUR/s"
+    assert derived(x="profit / production", currency="USD")[0].unit == "USD/kg"
+    with pytest.raises(InputError, match="Two currencies"):
+        derived(x="profit - 5 [EUR/h]", currency="USD")

@@ -30,7 +30,7 @@ class Kind:
     @classmethod
     def of(cls, unit: str) -> "Kind":
         parsed = parse_unit(unit)
-        powers = dict(zip(_BASES, parsed.dimension, strict=True))
+        powers = dict(zip(_BASES, parsed.dimension, strict=True)) | {parsed.currency: parsed.money}
         return cls({base: power for base, power in powers.items() if power})
 
     @property
