@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python>=3.11
   - casadi>=3.7
+  - charset-normalizer>=3.3
   - chemicals>=1.3
   - cyipopt>=1.5
   - idaes-pse>=2.13,<3
@@ -20,4 +21,5 @@ dependencies:
   - rich>=13
   - scipy>=1.13
   - tomli-w>=1
+  - xlrd>=2
   - pip

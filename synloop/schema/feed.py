@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo
 
 from synloop.errors import InputError
 from synloop.properties.components import component
+from synloop.quantities.fractions import rebased
 from synloop.quantities.units import quoted, to_si, written_unit
 from synloop.schema.base import HERE, Flow, Measure, Pressure, Quantity, Section, Temperature, positive
 
@@ -49,27 +50,11 @@ def _molar_mass(name: str, case: Any) -> float:
 def _on_one_basis(
     entries: Mapping[str, _Entry], rest: Mapping[str, float], basis: str, case: Any, plain: float = 1.0
 ) -> dict[str, float]:
-    """The entries as fractions on `basis`. The components of `rest` make up the whole, in its proportions.
-
-    With c the molar mass on a mole basis, or its inverse on a mass basis, a fraction f on the other basis is f C / c,
-    where C is the mean of c over the mixture. C follows from its own definition, which is linear in it.
-    """
+    """The entries as fractions on `basis`, a plain 1 being `plain`. The components of `rest` make up the whole."""
     numbers = {name: entry.number * (1.0 if entry.has_unit else plain) for name, entry in entries.items()}
-    other = {name: numbers[name] for name, entry in entries.items() if entry.basis not in ("", basis) and entry.number}
-    if not other:
-        return numbers
-    c = {name: _molar_mass(name, case) ** (1 if basis == "mole" else -1) for name in (*entries, *rest)}
+    other = {name: numbers[name] for name, entry in entries.items() if entry.basis not in ("", basis)}
     own = {name: number for name, number in numbers.items() if name not in other}
-    own_c, other_by_c = sum(own[name] * c[name] for name in own), sum(other[name] / c[name] for name in other)
-    left = 1 - sum(other.values())
-    if total := sum(rest.values()):
-        rest_c = sum(rest[name] * c[name] for name in rest) / total
-        above, below = own_c + (1 - sum(own.values())) * rest_c, left + rest_c * other_by_c
-    else:
-        above, below = (own_c, left) if own_c else (1 - left, other_by_c)
-    if above <= 0 or below <= 0:
-        return numbers | {name: number + 1 for name, number in other.items()}  # more than the whole, and refused so
-    return numbers | {name: number * above / below / c[name] for name, number in other.items()}
+    return numbers | rebased(own, other, rest, basis, lambda name: _molar_mass(name, case))
 
 
 def _normalised(given: dict[str, _Entry | None], info: ValidationInfo) -> dict[str, Measure]:

@@ -71,7 +71,15 @@ def read_data(
     units: dict[str, str | tuple[str, ...]] = {**profile_names(sheet), "position": ("m^3", "m")}
     units |= {name: (kind.unit, *kind.other_units) for name, kind in _settable(sheet).items()}
     units |= {name: sheet.unit(name) for name in sheet.results if name not in sheet.inputs}
-    return read_table(source, units, aliases=aliases, columns=columns)
+    molar_masses = {name: pure.molar_mass for name, pure in sheet.spec.fluid.components.items()}
+
+    def read(measured: set[str]) -> DataTable:
+        known: dict[str, Any] = {"inputs": sheet.spec.inputs, "molar_masses": molar_masses}
+        return read_table(source, units, aliases=aliases, columns=columns, measured=measured, repeats=True, **known)
+
+    table = read(results := {*sheet.results, *profile_names(sheet)} - sheet.inputs.keys())
+    standing_in = results.intersection(_inputs_among(table.units, sheet, _settable(sheet)))
+    return read(results - standing_in) if standing_in else table
 
 
 def runs_of(sheet: Flowsheet, tables: Sequence[DataTable]) -> list[Run]:
@@ -83,7 +91,7 @@ def runs_of(sheet: Flowsheet, tables: Sequence[DataTable]) -> list[Run]:
     for table in tables:
         along = "length" if table.units.get("position") == "m" else "volume"
         unplaced: list[int] = []
-        for row, cells in table.frame.to_dict("index").items():
+        for row, cells in zip(table.frame.index.tolist(), table.frame.to_dict("records"), strict=True):
             cells = {name: number for name, number in cells.items() if not math.isnan(number)}
             position = cells.pop("position", None)
             units = {name: table.units[name] for name in _inputs_among(cells, sheet, settable)}

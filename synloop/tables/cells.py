@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from synloop.quantities.unittext import UnitError, parse_unit
 from synloop.tables.sheets import Cell, Marked
 
 MAX_LENGTH = 120
@@ -13,6 +14,11 @@ _MISSING = re.compile(r"[-–—−_.?\s]*|#?n[./]? ?[ad]\.?|nan|null|none|missi
 _NUMBER = re.compile(
     r"(?P<sign>[-+]?) ?(?P<digits>[0-9]{1,3}(?:[ '’][0-9]{3})+(?![0-9])[.,]?[0-9]*|[.,]?[0-9][0-9.,]*)"
     r"(?:[eEdD](?P<power>[-+]?[0-9]+))? ?(?P<unit>(?:[^\W\d]|[%°/\[(]|1/).*)?"
+)
+ERROR = re.compile(r"#(N/[ADB]|NV|Н/Д|[¡¿]?[^\s#a-z]+[!?]|##+)")
+"""What a spreadsheet shows where a formula fails."""
+_STATUS = re.compile(
+    r"(?![-+]?inf(inity)?$|=)\D+|[<>≤≥].*|\[-?\d+\].*|(err|error|bad|fault|alarm)(?![a-z]).*", re.I | re.S
 )
 _PLAIN_FORMS = str.maketrans("０１２３４５６７８９．，－＋％−–", "0123456789.,-+%--")
 _WITH_MARK = {  # how a number looks where each mark is the decimal one; groups of two are Indian usage
@@ -39,6 +45,24 @@ class Reading(NamedTuple):
 def is_missing(cell: Cell) -> bool:
     """Is the cell empty, a dash, "n/a" or the like?"""
     return isinstance(cell, str) and _MISSING.fullmatch(cell) is not None
+
+
+def is_status(cell: Cell) -> bool:
+    """Does the cell say why it has no number, like "Bad", "I/O Timeout", "#DIV/0!" or "<0.1"?"""
+    return isinstance(cell, str) and not is_missing(cell) and bool(ERROR.fullmatch(cell) or _STATUS.fullmatch(cell))
+
+
+def is_value(cell: Cell) -> bool:
+    """Is the cell a number, with a unit or without? "1st bed" and "1/h" are not."""
+    reading = read_cell(cell)
+    if reading is None or reading.unit is None:
+        return reading is not None
+    if reading.unit.startswith("/") or (len(reading.unit) > 9 and " " in reading.unit):
+        return False
+    try:
+        return bool(parse_unit(reading.unit.strip("[]")))
+    except UnitError:
+        return False
 
 
 def read_cell(cell: Cell) -> Reading | None:

@@ -12,6 +12,7 @@ from synloop.quantities.units import quoted
 from synloop.quantities.unittext import UnitError, parse_unit
 
 MAX_LENGTH = 200
+_TWIN = re.compile(r"(.*?)(?:[ _-]+\(?(?:[A-D]|#?[1-4])\)?)?( ?\[[^][]*\])?(?:\.[1-9])?")
 _CUTS = re.compile(r"[\[({/_,:;%°º\s]")
 
 
@@ -63,7 +64,11 @@ class Vocabulary:
         for spelling, name in self.spellings.items():
             self._exact[_key(spelling)].add(name)
             self._any_case[_key(spelling).casefold()].add(name)
+        self._endings: dict[str, set[str]] = defaultdict(set)
+        for name in units:
+            self._endings[_key(name.partition(".")[2]).casefold()].add(name)
         self._columns = {str(header): self._target(str(header), target) for header, target in columns.items()}
+        self._entries = {_key(entry).casefold(): entry for entry in reversed(self._columns)}
         self._read: dict[str, Heading | None] = {}
 
     def heading(self, header: object) -> Heading | None:
@@ -72,8 +77,27 @@ class Vocabulary:
             return None
         if header not in self._read:
             entry = self._entry(header)
-            self._read[header] = self._by_name(header) if entry is None else self._by_entry(header, entry)
+            by_entry = None if entry is None else self._by_entry(header, entry)
+            self._read[header] = by_entry or self._by_name(header) or self._twin(header)
         return self._read[header]
+
+    def is_entry(self, header: str) -> bool:
+        """Whether `columns` says what this header means."""
+        return bool(header) and len(header) <= MAX_LENGTH and self._entry(header) is not None
+
+    def by_ending(self, header: str) -> Heading | None:
+        """The one name that a header spells but for its first part: "cooler duty" for unit.cooler.duty."""
+        for stem, unit in [(header, ""), *((name, unit) for name, unit, sure in _splits(header[:MAX_LENGTH]) if sure)]:
+            if _key(stem) and len(names := self._endings.get(_key(stem).casefold(), ())) == 1:
+                return Heading(tuple(names), unit or None)
+        return None
+
+    def is_general(self, name: str) -> bool:
+        """Whether other names are this one said of a part, as bed.2.temperature is of temperature."""
+        return any(other.endswith(f".{name}") for other in self.units)
+
+    def is_in_full(self, header: str, name: str) -> bool:
+        return _key(header).casefold().startswith(_key(name).casefold())
 
     def si_unit(self, name: str, unit: str) -> str | None:
         """The SI unit of `name` that the text `unit` converts to, if there is one."""
@@ -82,6 +106,12 @@ class Vocabulary:
         except UnitError:
             return None
         return next((si for si in self.units[name] if parse_unit(si).dimension == dimension), None)
+
+    def unit_in(self, text: str, name: str) -> str | None:
+        """The unit for `name` that ends a description, in brackets or after a comma or a slash."""
+        match = re.search(r"(?:[\[(]([^][]+)[\])]|(?:,| /| in) ([^,]+))$", text[:MAX_LENGTH])
+        unit = (match[1] or match[2]) if match else None
+        return unit if unit and self.si_unit(name, unit) is not None else None
 
     def nearest(self, header: str) -> str | None:
         """The name that an unknown header may be a mistyping of."""
@@ -112,13 +142,20 @@ class Vocabulary:
                 return Heading(names, unit or None)
         return None
 
+    def _twin(self, header: str) -> Heading | None:
+        """A dotted name in full, with the letter or number of one of several instruments."""
+        match = _TWIN.fullmatch(header)
+        heading = self._by_name(match[1] + (match[2] or "")) if match else None
+        is_twin = heading is not None and "." in heading.names[0] and self.is_in_full(header, heading.names[0])
+        return heading if is_twin else None
+
     def _entry(self, header: str) -> str | None:
         """The entry of `columns` for a header, which may leave out a unit in brackets or after a slash."""
         if header in self._columns or not self._columns:
             return header if self._columns else None
         stems = [name for name, _, sure in _splits(header) if sure] + re.split(r"\s/\s", header)[:1]
         keys = [_key(text).casefold() for text in (header, *stems)]
-        return next((entry for key in keys for entry in self._columns if _key(entry).casefold() == key), None)
+        return next((self._entries[key] for key in keys if key in self._entries), None)
 
     def _by_entry(self, header: str, entry: str) -> Heading:
         heading = self._columns[entry]

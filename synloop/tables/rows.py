@@ -5,14 +5,11 @@ from dataclasses import dataclass, field
 
 from synloop.errors import InputError
 from synloop.quantities.units import quoted
-from synloop.tables.cells import is_missing, read_cell
+from synloop.tables.cells import ERROR, is_missing, is_value, read_cell
 from synloop.tables.headers import Heading, Vocabulary, unbracketed
-from synloop.tables.sheets import SPACES, Cell, Row, Sheet
-
-HEADER_ROWS = 200
-"""The header is looked for among this many rows."""
-
-_SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|avg|median|st\.?d\.? ?(d?ev)?)[.:]?", re.I)
+from synloop.tables.layout import HEADER_ROWS, Header, header_at, is_wordy
+from synloop.tables.sheets import SPACES, Cell, Row, Sheet, text_of
+from synloop.tables.summaries import not_observed, totals
 
 
 @dataclass
@@ -20,10 +17,13 @@ class Body:
     header: Row
     used: dict[int, Heading]
     """By position."""
+    groups: dict[int, str]
+    """The labels over columns that are no part of their names."""
     units: Row | None = None
+    descriptions: list[Row] = field(default_factory=list)
     rows: list[Row] = field(default_factory=list)
-    skipped: list[Row] = field(default_factory=list)
-    """Rows below the header that hold something, yet are neither data nor comments."""
+    skipped: list[tuple[Row, str]] = field(default_factory=list)
+    """Rows that hold something, yet are neither data nor comments, each with the reason if there is one to give."""
 
 
 def find_header(sheet: Sheet, vocabulary: Vocabulary) -> tuple[int, int]:
@@ -39,32 +39,91 @@ def find_header(sheet: Sheet, vocabulary: Vocabulary) -> tuple[int, int]:
     return place, merit(place)[0] if rows else 0
 
 
-def split_rows(sheet: Sheet, place: int, vocabulary: Vocabulary) -> Body:
-    """Sort the rows below the header, which is `sheet.rows[place]`."""
-    header = sheet.rows[place]
-    body = Body(header, _used(header, vocabulary))
-    rows = sheet.rows[place + 1 :]
+def read_header(sheet: Sheet, vocabulary: Vocabulary) -> Header | None:
+    """The header that names the most columns. In one of several rows, no row need hold a whole name."""
+    rows = sheet.rows[:HEADER_ROWS]
+    lowest = [place for place in range(1, len(rows) - 1) if is_wordy(rows[place]) and not is_wordy(rows[place + 1])]
+    places = [find_header(sheet, vocabulary)[0], *(p for p in lowest[:3] if is_wordy(rows[p - 1]))] if rows else []
+    headers = (header_at(sheet, place, vocabulary) for place in dict.fromkeys(places))
+    return max((header for header in headers if header.used), key=lambda header: len(header.used), default=None)
+
+
+def split_rows(sheet: Sheet, header: Header, vocabulary: Vocabulary, *, observed: bool) -> Body:
+    """Sort the rows around the header. Where they are `observed`, extremes and design values are no data."""
+    body = Body(header.row, header.used, header.groups)
+    for row in sheet.rows[: header.place]:
+        if not (any(row is other for other in header.above) and _joins_header(row, header, body, vocabulary)):
+            body.skipped += [(row, "")] * (not _is_comment(row))
+    _joins_header(sheet.rows[header.place], header, body, vocabulary)
+    repeated = [row.cells for row in (*header.above, sheet.rows[header.place])]
+    rows = sheet.rows[header.place + 1 :]
     end = len(rows)
     while end and (_is_comment(rows[end - 1]) or _is_footer(rows[end - 1], body)):
         end -= 1
     for index, row in enumerate(rows):
-        _check_quotes(row, sheet, len(header.cells))
-        if row.cells == header.cells or (body.units and row.cells == body.units.cells):
+        _check_quotes(row, sheet, len(body.header.cells))
+        if row.cells in repeated:
             continue
-        if not body.rows and body.units is None and _is_units(row, body, vocabulary):
-            body.units = row
+        if not body.rows and _joins_header(row, header, body, vocabulary):
+            repeated.append(row.cells)
         elif _is_comment(row):
-            if row.cells[0] != "" and 0 not in body.used and _numbers(row, body.used) == len(body.used):
-                body.skipped.append(row)  # it may have been meant as a label, like #3
+            if _numbers(row, body.used) >= max(len(body.used) - (0 in body.used), 1):
+                body.skipped.append((row, "a comment"))  # it may have been meant as a label, like #3
+        elif not body.rows and len(row.cells) > 1 and _describes(row, body):
+            body.descriptions.append(row)
+            body.skipped.append((row, ""))
+            repeated.append(row.cells)
         elif not _numbers(row, body.used) and len(_used(row, vocabulary)) >= max(2, len(body.used) // 2):
             raise InputError(f"{sheet.label}, row {row.number}: a second table starts here. Give each its own file.")
-        elif body.rows if _is_summary(row) else index >= end or _is_remark(row, body):
+        elif index >= end or _is_remark(row, body):
             if not all(map(is_missing, row.cells)):
-                body.skipped.append(row)
+                _refuse_section(
+                    text_of(_first(row)[1]), f"{sheet.label}, row {row.number}", body, vocabulary, index < end
+                )
+                body.skipped.append((row, ""))
+        elif row.number in sheet.set_aside:
+            body.skipped.append((row, sheet.set_aside[row.number]))
         else:
-            _check_width(row, body, sheet)
             body.rows.append(row)
+    others = not_observed(body.rows, body.used) if observed else totals(body.rows)
+    body.skipped += [(body.rows[place], reason) for place, reason in sorted(others.items())]
+    body.rows = [row for place, row in enumerate(body.rows) if place not in others]
+    for row in body.rows:
+        _check_width(row, body, sheet)
+    for position, title in enumerate(body.header.cells):
+        if position not in body.used and body.rows and not vocabulary.is_entry(text_of(title)):
+            cell, where = text_of(body.rows[-1].at(position)), f"{sheet.label}, column {quoted(title)}"
+            for label in (f"{title} {cell}", cell):
+                _refuse_section(label, where, body, vocabulary, bool(cell))
     return body
+
+
+def _joins_header(row: Row, header: Header, body: Body, vocabulary: Vocabulary) -> bool:
+    """Whether a row gives units, which are then noted, or parts of names."""
+    spent = [(id(row), position) in header.spent for position in range(len(row.cells))]
+    rest = Row(row.number, ["" if is_spent else cell for cell, is_spent in zip(row.cells, spent, strict=True)])
+    if body.units is None and _is_units(rest, body, vocabulary):
+        body.units = rest
+        return True
+    return any(spent)
+
+
+def _describes(row: Row, body: Body) -> bool:
+    """Words under the names. A row that has a number in another column is rather one whose instruments failed."""
+    cells = [row.at(position) for position in body.used]
+    return is_wordy(row) and any(map(_is_words, cells)) and not any(map(is_value, cells))
+
+
+def _refuse_section(label: str, where: str, body: Body, vocabulary: Vocabulary, applies: bool) -> None:
+    """A label like "Bed 2" among the rows changes what a column means from row to row."""
+    for heading in body.used.values() if applies and re.search(r"[^\W\d].*\d", label[:50]) else ():
+        name = heading.names[0]
+        narrower = vocabulary.heading(f"{label} {name}") or vocabulary.by_ending(f"{label} {name}")
+        if narrower and narrower.names and narrower.names[0].endswith(f".{name}"):
+            raise InputError(
+                f"{where}: {quoted(label)} says where {name} was measured, which only a header can. Give each place "
+                f"a column of its own, like '{narrower.names[0]}'."
+            )
 
 
 def _used(row: Row, vocabulary: Vocabulary) -> dict[int, Heading]:
@@ -86,12 +145,8 @@ def _first(row: Row) -> tuple[int, Cell]:
 
 def _is_comment(row: Row) -> bool:
     _, cell = _first(row)
-    spreadsheet_error = isinstance(cell, str) and re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", cell)
+    spreadsheet_error = isinstance(cell, str) and ERROR.fullmatch(cell) and (len(row.cells) > 1 or cell.strip("#"))
     return isinstance(cell, str) and cell.startswith(("#", "//", "% ", "!", "```")) and not spreadsheet_error
-
-
-def _is_summary(row: Row) -> bool:
-    return _SUMMARY.fullmatch(str(_first(row)[1])) is not None
 
 
 def _is_words(cell: Cell) -> bool:
@@ -108,7 +163,7 @@ def _is_remark(row: Row, body: Body) -> bool:
 def _is_footer(row: Row, body: Body) -> bool:
     """Words after the data. A sentence with a comma in it may spill numbers into the next columns."""
     position, cell = _first(row)
-    if _is_summary(row) or _is_remark(row, body):
+    if _is_remark(row, body):
         return True
     sentence = _is_words(cell) and re.search(r"[\s:]", str(cell)) is not None
     if sentence and re.fullmatch(r"\(?[0-9]+ (rows?|records?)\b.*", str(cell)):
@@ -129,6 +184,8 @@ def _is_units(row: Row, body: Body, vocabulary: Vocabulary) -> bool:
         for p, text in cells.items()
         if text not in ("", "1") and vocabulary.si_unit(body.used[p].names[0], text) is not None
     ]
+    if len(units) < sum(_is_words(text) and " " in text and text not in units for text in cells.values()):
+        return False
     return bool(units) and not any(_is_number(text) and text not in (*units, "1", "1.0") for text in cells.values())
 
 

@@ -87,7 +87,6 @@ def test_variants_read_as_the_clean_table(read, name):
         ("T [K] P [bar] x1\n300 1 0.1\n300 0.1\n", "row 3: 2 cells"),
         (CLEAN + "3OO,1,0.1\n", "row 4, column 'T"),
         ("T [K],P [bar]\n300,1\nabout 310,2\n", "row 3, column 'T"),
-        (CLEAN + "#DIV/0!,1,0.1\n", "row 4, column 'T"),
         (CLEAN + "300,inf,0.1\n", "row 4, column 'P"),
         (CLEAN + "300,1e306,0.1\n", "row 4, column 'P"),
         ('T [K],who\n300,"Sage\n310,x\n320,y\n', "row 2: a quotation mark"),
@@ -120,7 +119,7 @@ def test_missing_values_row_numbers_and_unused_columns(read):
     assert table.text["run"].tolist() == ["A", "B", "C"]
     assert "'run' is not used" in table.notes[0]
     assert "Did you mean 'feed.pressure'?" in table.notes[1]
-    assert "8 ('D')" in table.notes[2] and "9 ('Mean" in table.notes[2]
+    assert "8 ('D')" in table.notes[2] and "9 ('Mean" in table.notes[3]
 
 
 def test_names_with_slashes_case_and_a_choice_of_units(read):
@@ -165,7 +164,10 @@ def test_workbooks(read, tmp_path):
     table = read(book)
     assert_expected(table)
     assert table.frame.index.tolist() == [4, 5]
-    assert table.notes == ["data.xlsx: sheet 'Notes' is not used."]
+    assert table.notes == [
+        "data.xlsx: sheet 'Notes' is not used.",
+        "data.xlsx#Data: not read as data: row 1 ('Trial').",
+    ]
 
     book.copy_worksheet(book["Data"]).title = "Again"
     with pytest.raises(InputError, match=r"several sheets.*data\.xlsx#Data"):

@@ -47,12 +47,13 @@ def spellings(components: Sequence[str]) -> dict[str, str]:
     return short | {"V/F": "vapor_fraction"}
 
 
-def read_phases(source: Any, components: Sequence[str], columns: Mapping[str, str]) -> DataTable:
+def read_phases(source: Any, molar_masses: Mapping[str, float], columns: Mapping[str, str]) -> DataTable:
     """A table with x[0], x[1] ... under their dotted names, and without its empty columns."""
+    components = list(molar_masses)
     indexed = {f"{letter}[{index}]": (letter, index) for letter in PHASES for index in range(len(components) + 1)}
     short = spellings(components)
     units = {**dict.fromkeys((*short.values(), *indexed), ""), TEMPERATURE: "K", PRESSURE: "Pa"}
-    table = read_table(source, units, aliases=short, columns=columns)
+    table = read_table(source, units, aliases=short, columns=columns, measured=units, molar_masses=molar_masses)
     frame = table.frame.dropna(axis="columns", how="all")
     first = 0 if "x[0]" in table.units or "y[0]" in table.units else 1
     for header in [name for name in frame if name in indexed]:

@@ -54,7 +54,8 @@ def fit_tie_lines(case: Case, parameters: list[Parameter], sources: Sequence[Any
     fluid = case.spec.fluid
     if fluid.is_ideal or len(fluid.names) < 2:
         raise InputError("Phase equilibrium needs two components or more, and a cubic properties.eos such as 'PR'.")
-    tables = [read_phases(source, fluid.names, settings.columns) for source in sources]
+    molar_masses = {name: pure.molar_mass for name, pure in fluid.components.items()}
+    tables = [read_phases(source, molar_masses, settings.columns) for source in sources]
     if any(_are_flashes(table, fluid.names) for table in tables):
         return None
     tables = [completed(table, fluid.names, case.inputs) for table in tables]

@@ -60,7 +60,7 @@ class Runs:
             f"{name} is empty in {listed([(table.source, row) for row in empty], 5)}, so the case's own value is used."
             for table in tables
             for name, column in table.frame.items()
-            if name in inputs and len(empty := column.index[column.isna()])
+            if name in inputs and len(empty := column.index[column.isna()].unique())
         ]
         self._anchors: list[Solution] = []
         self._least = math.inf

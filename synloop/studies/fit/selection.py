@@ -27,17 +27,36 @@ def selected(tables: Sequence[DataTable], settings: Fit) -> tuple[list[DataTable
     dropped = [pd.Series(False, table.frame.index) for table in tables]
     for entry in settings.exclude:
         place, row = _excluded(tables, entry)
-        dropped[place][row] = True
+        dropped[place][dropped[place].index == row] = True
     for sign, field, limits in ((1, "at_most", settings.at_most), (-1, "at_least", settings.at_least)):
         for name, given in _by_column(tables, limits, field).items():
             for table, flags in zip(tables, dropped, strict=True):
                 if name in table.units:
                     limit = quantity(given, table.units[name], f"fit.{field}.{name}", difference=is_difference(name))
-                    flags[sign * (table.frame[name] - limit) > 1e-9 * abs(limit)] = True
+                    flags[(sign * (table.frame[name] - limit) > 1e-9 * abs(limit)).to_numpy()] = True
     if all(flags.all() for flags in dropped):
         raise InputError("No row of the data is left by `at_least`, `at_most` and `exclude`. Widen the range.")
-    kept = [replace(table, frame=table.frame[~flags]) for table, flags in zip(tables, dropped, strict=True)]
-    return kept, sum(int(flags.sum()) for flags in dropped)
+    kept = [replace(table, frame=table.frame[~flags.to_numpy()]) for table, flags in zip(tables, dropped, strict=True)]
+    _note_copies(kept)
+    return kept, sum(flags.index[flags].nunique() for flags in dropped)
+
+
+def _note_copies(tables: Sequence[DataTable]) -> None:
+    """Rows that are alike in every value may be true replicates, so they stay, with a warning."""
+    seen, copies = set(), []
+    for table in tables:
+        cells: dict[int, list[tuple[str, float]]] = {}
+        for row, values in zip(table.frame.index.tolist(), table.frame.to_dict("records"), strict=True):
+            cells.setdefault(row, []).extend(item for item in values.items() if item[1] == item[1])
+        for row, items in cells.items():
+            if (key := tuple(sorted(items))) in seen and items:
+                copies.append((table.source, row))
+            seen.add(key)
+    if copies:
+        tables[0].notes.append(
+            f"Identical to an earlier row in every value: {listed(copies)}. Each counts as a measurement, so if "
+            "they are duplicates or a frozen signal, the intervals are too narrow: leave them out with --exclude ROW."
+        )
 
 
 def as_csv(table: DataTable) -> str:
@@ -62,7 +81,7 @@ def _excluded(tables: Sequence[DataTable], entry: int | str) -> tuple[int, int]:
             f"fit.exclude: there are several tables. Write {quoted(entry)} like '{tables[0].source}:{row}'."
         )
     for place, table in enumerate(tables):
-        if source.strip() in ("", table.source) and row.strip() in map(str, table.frame.index):
+        if source.strip() in ("", table.source) and row.strip() in map(str, (*table.frame.index, *table.left_out)):
             return place, int(row)
     known = "; ".join(f"{t.source} has rows {t.frame.index.min()} to {t.frame.index.max()}" for t in tables[:5])
     raise InputError(f"fit.exclude: {quoted(entry)} is no row of the data. {known}.")

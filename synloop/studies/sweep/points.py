@@ -219,7 +219,8 @@ def _table(case: Case, source: Any) -> Plan:
             return _list(case, source.astype(object).where(source.notna(), None).to_dict("list"))
         plain = [name for name in source.select_dtypes("number").columns if name in units]
         source = source.rename(columns={name: f"{name} [{units[name][0] or '-'}]" for name in plain})
-    table = read_table(source, units)
+    molar_masses = {name: pure.molar_mass for name, pure in spec.fluid.components.items()}
+    table = read_table(source, units, inputs=measures, molar_masses=molar_masses)
     cells: dict[str, list[Any]] = {}
     for name, numbers in table.frame.items():
         spelled = table.units[name] != units[name][0]
