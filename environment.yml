@@ -9,7 +9,7 @@ dependencies:
   - charset-normalizer>=3.3
   - chemicals>=1.3
   - cyipopt>=1.5
-  - idaes-pse>=2.13,<3
+  - idaes-pse>=2.12,<3
   - lark>=1.2
   - matplotlib>=3.8
   - numpy>=2
