@@ -3,6 +3,7 @@
 name: synloop
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
   - python>=3.11
   - casadi>=3.7

@@ -14,9 +14,10 @@ from synloop.errors import InputError, SolveError, suggestion
 from synloop.models import ammonia
 from synloop.models.gibbs import find_root, ideal_equilibrium
 from synloop.models.kinetics import Correlation
-from synloop.properties.components import Component, horner, is_finite, total_amount
-from synloop.properties.databank import identify
+from synloop.properties.components import Component, is_finite, total_amount
 from synloop.properties.fluid import Fluid, State
+from synloop.properties.heat_capacity import horner
+from synloop.properties.names import identify
 
 GILLESPIE_BEATTIE = "gillespie-beattie"
 TEMPERATURE_LIMITS = (50.0, 6000.0)
@@ -219,7 +220,7 @@ class ReactionSet:
         )
 
     def warnings(self, T: float, approach: float | Sequence[float] = 0.0) -> list[str]:
-        """The equilibrium correlations that are used outside their ranges."""
+        """The equilibrium correlations that are used outside their ranges, and the species that are solids."""
         messages = []
         for reaction, t in zip(self.reactions, T + np.broadcast_to(approach, len(self.reactions)), strict=True):
             default = _GILLESPIE_BEATTIE_RANGE if isinstance(reaction.ln_k, str) else (0.0, math.inf)
@@ -227,6 +228,12 @@ class ReactionSet:
             if not low <= t <= high:
                 messages.append(
                     f"K of {reaction} is extrapolated to {t:.0f} K; it holds from {low:.0f} to {high:.0f} K."
+                )
+        for pure in (self.fluid.components[name] for name in self.species):
+            if (pure.melting_point or 0.0) > T:
+                messages.append(
+                    f"{pure.name} is a solid below {pure.melting_point:.0f} K, but the equilibrium at {T:.0f} K is "
+                    "that of its vapour. Where the solid forms, the reaction goes further towards it."
                 )
         return messages
 

@@ -21,6 +21,16 @@ _HSL_SOLVERS = ("ma27", "ma57", "ma77", "ma86", "ma97")
 _AMPL_OPTIONS = ("halt_on_ampl_error", "wantsol")  # known to the executable only
 
 
+def new_problem(size: int, rows: int, callbacks: Any, *bounds: np.ndarray, options: Mapping[str, Any]) -> Any:
+    """cyipopt's problem with these options. IPOPT would let an ipopt.opt in the working folder override them."""
+    import cyipopt
+
+    problem = cyipopt.Problem(size, rows, callbacks, *bounds)
+    for option in {"option_file_name": "", **options}.items():
+        problem.add_option(*option)
+    return problem
+
+
 def checked_options(options: Mapping[str, Any]) -> dict[str, Option]:
     """Options with the types that IPOPT wants. Those for an HSL solver that is not installed are dropped."""
     checked = {}
@@ -31,6 +41,8 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Option]:
         solver = value if name == "linear_solver" else name.partition("_")[0]
         if solver in _HSL_SOLVERS and not _has_linear_solver(solver):
             continue
+        if name == "option_file_name" and value and not os.path.isfile(value):
+            raise InputError(f"option_file_name is '{value}', and there is no such file. Correct it, or leave it out.")
         checked[name] = _typed(name, ("yes" if value else "no") if isinstance(value, bool) else str(value))
     return checked
 
@@ -64,9 +76,7 @@ def _has_linear_solver(name: str) -> bool:
 
 
 def _small_problem() -> Any:
-    import cyipopt
-
-    return cyipopt.Problem(1, 0, SimpleNamespace(objective=lambda x: x @ x, gradient=lambda x: 2.0 * x))
+    return new_problem(1, 0, SimpleNamespace(objective=lambda x: x @ x, gradient=lambda x: 2.0 * x), options={})
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import casadi as ca
 import numpy as np
 
 from synloop.numerics.functions import Evaluator, Nonzeros, differentiate, select
-from synloop.numerics.ipopt import Log, Option, checked_options
+from synloop.numerics.ipopt import Log, Option, checked_options, new_problem
 
 Status = Literal["optimal", "infeasible", "unbounded", "limit", "error"]
 
@@ -104,7 +104,7 @@ class Nlp:
             return np.append(vector, [fill] * spare)
 
         bounds = (padded(lower, -1.0), padded(upper, 1.0), g_lower, g_upper)
-        problem = cyipopt.Problem(size + spare, len(g_lower), callbacks, *bounds)
+        problem = new_problem(size + spare, len(g_lower), callbacks, *bounds, options={})
         if multipliers is not None:
             multipliers = (multipliers[0], padded(multipliers[1], 0.0), padded(multipliers[2], 0.0))
         if g_scale is not None:

@@ -11,7 +11,8 @@ import numpy as np
 
 from synloop.algebra import Scalar, smooth_sign
 from synloop.constants import R
-from synloop.properties.components import Component, horner
+from synloop.properties.components import Component
+from synloop.properties.heat_capacity import horner
 
 _HOTTEST_MODEL = 1500.0
 """The absolute value of sqrt(alpha) is omitted where it would only act above this temperature, K."""

@@ -2,16 +2,15 @@
 
 import math
 import re
-import tomllib
 from collections.abc import Callable
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from synloop.constants import T_STANDARD, R
-from synloop.errors import InputError
+from synloop.properties.heat_capacity import JOIN, horner
+from synloop.properties.names import common_gases
 
 HYDROGEN, NITROGEN, AMMONIA, WATER = "1333-74-0", "7727-37-9", "7664-41-7", "7732-18-5"
 """CAS numbers."""
@@ -19,60 +18,17 @@ HYDROGEN, NITROGEN, AMMONIA, WATER = "1333-74-0", "7727-37-9", "7664-41-7", "773
 _ELEMENT_GASES = {"H": HYDROGEN, "N": NITROGEN, "O": "7782-44-7", "F": "7782-41-4", "Cl": "7782-50-5"}
 _CODATA_ENTHALPIES = {AMMONIA: -45940.0, WATER: -241826.0, "630-08-0": -110530.0, "124-38-9": -393510.0}
 """Key values of Cox, Wagman & Medvedev (1989), J/mol, which the CRC table rounds to 100 J/mol."""
-_FIT_RANGE = (200.0, 1000.0)
-_USUAL_ISOMERS = {"C2H2", "C2H4", "C3H6", "C6H6", "C7H8", *(f"C{n}H{2 * n + 2}" for n in range(2, 11))}
-"""Formulas that mean acetylene, ethylene, propylene, benzene, toluene and the normal alkanes."""
-
-
-@cache
-def _common_gases() -> dict[str, dict[str, Any]]:
-    """`read_constants` of the loop gases, stored because opening the databanks takes a second."""
-    return tomllib.loads(Path(__file__).with_name("common_gases.toml").read_text(encoding="utf-8"))
-
-
-@cache
-def identify(name: str) -> str | None:
-    """The CAS number for a name, formula or CAS number; None if it is unknown."""
-    for cas, entry in _common_gases().items():
-        if name.lower() in (cas, *entry["names"]):
-            return cas
-    if not re.search(r"[^\W\d]|\d-\d\d-\d", name):  # the databank would read "7" as an atomic number
-        return None
-    from chemicals import search_chemical
-
-    try:
-        compound = search_chemical(name)
-    except (ValueError, LookupError):
-        return None
-    return _among_isomers(name, compound)
-
-
-def _among_isomers(name: str, compound: Any) -> str:
-    """The databank reduces a formula to its atoms and picks any isomer, so that C2H5OH would be dimethyl ether."""
-    from chemicals import serialize_formula, simple_formula_parser
-    from chemicals.identifiers import get_pubchem_db
-
-    atoms = simple_formula_parser(compound.formula)
-    carbons = atoms.get("C", 0)
-    is_formula = re.fullmatch(r"(?:[A-Z][a-z]?|[\d()])+", name) and serialize_formula(name) == compound.formula
-    if carbons < 2 or not is_formula or name in _USUAL_ISOMERS:
-        return compound.CASs
-    database = get_pubchem_db()
-    database.finish_loading()
-    isomers = [other for other in database.CAS_index.values() if other.formula == compound.formula]
-    named = database.search_name(name.lower()) if name != compound.formula else None
-    if named and named.formula == compound.formula:
-        return named.CASs
-    if len(isomers) <= 1:
-        return compound.CASs
-    listed = ", ".join(other.common_name for other in sorted(isomers, key=lambda other: other.CAS)[:5])
-    raise InputError(f"'{name}' has isomers, such as {listed}. Give the component's name or CAS number.")
+_COLDEST, _HOTTEST = 200.0, 3000.0
+"""The range over which heat capacities are fitted, K."""
+_NONMETALS = {*_ELEMENT_GASES, "D", "T", "He", "Ne", "Ar", "Kr", "Xe", "Rn", "Br", "I", "B", "C", "Si", "P", "S", "Se"}
+_MELTING_SOURCES = ("CRC_INORG", "CRC_ORG", "WEBBOOK", "OPEN_NTBKM", "WIKIDATA")
+"""Measured values. The databank's own first choice is 45 K off for HCl, and its last is an estimate."""
 
 
 @cache
 def look_up(cas: str) -> dict[str, Any]:
     """The known constants of a compound, by the field names of `Component`."""
-    stored = _common_gases().get(cas)
+    stored = common_gases().get(cas)
     return stored["constants"] if stored else read_constants(cas)
 
 
@@ -94,12 +50,38 @@ def read_constants(cas: str) -> dict[str, Any]:
         "formation_enthalpy": enthalpy,
         "formation_gibbs_energy": _formation_gibbs_energy(cas, elements, enthalpy),
         "dipole_moment": chemicals.dipole_moment(cas),
+        "melting_point": _melting_point(cas),
+        "fusion_enthalpy": chemicals.Hfus(cas) or None,
     }
-    constants["heat_capacity"], constants["heat_capacity_range"] = _heat_capacity(cas, elements)
+    constants |= _heat_capacity(cas, elements)
     if cas in LJ_data_Poling.index:
         constants["lennard_jones_diameter"] = float(LJ_data_Poling.at[cas, "molecular_diameter"]) * 1e-10
         constants["lennard_jones_energy"] = float(LJ_data_Poling.at[cas, "Stockmayer"])
     return {field: value for field, value in constants.items() if value is not None}
+
+
+@cache
+def is_never_gas(cas: str) -> bool:
+    """Whether it is an ion, or a solid that is not made of molecules: carbon, sulphur, a metal, an oxide or a salt."""
+    if cas in common_gases():
+        return False
+    from chemicals import periodic_table, search_chemical, simple_formula_parser
+
+    compound, melting = search_chemical(cas), _melting_point(cas)
+    if compound.formula in periodic_table:
+        return bool(periodic_table[compound.formula].phase == "s")
+    if compound.charge or re.match(r"(di)?ammonium", compound.common_name.lower()):
+        return True
+    if simple_formula_parser(compound.formula).keys() - _NONMETALS:
+        return melting > T_STANDARD if melting else "critical_temperature" not in look_up(cas)
+    return melting is not None and melting > 700.0
+
+
+def _melting_point(cas: str) -> float | None:
+    from chemicals import Tm, Tt
+
+    values = (Tt(cas, method="HEOS"), *(Tm(cas, method=source) for source in _MELTING_SOURCES))
+    return next((float(value) for value in values if value), None)
 
 
 def saturation_constants(cas: str | None) -> tuple[list[float], list[float]]:
@@ -140,25 +122,55 @@ def _formation_gibbs_energy(cas: str, elements: dict[str, float], enthalpy: floa
     return enthalpy - T_STANDARD * entropy
 
 
-def _heat_capacity(cas: str, elements: dict[str, float]) -> tuple[list[float], list[float]]:
-    """Poling's polynomial; failing that, a quartic through the TRC correlation or Lastovka & Shaw's estimate."""
+def _heat_capacity(cas: str, elements: dict[str, float]) -> dict[str, list[float]]:
+    """Poling's polynomial, or a quartic through `_correlation`; and above 1000 K the curve that is nearest to that."""
+    from chemicals.heat_capacity import Cp_data_Poling
+
+    found, hot = _correlation(cas, elements), []
+    if cas in Cp_data_Poling.index and not math.isnan((row := Cp_data_Poling.loc[cas])["a0"]):
+        polynomial = np.trim_zeros([R * float(row[f"a{k}"]) for k in range(5)], "b")
+        low, high = (1.0, 6000.0) if math.isnan(row["Tmin"]) else (float(row["Tmin"]), float(row["Tmax"]))
+    elif found:
+        low, high = max(_COLDEST, found[1]), min(JOIN, found[2])
+        grid = np.linspace(low, high, 41)
+        polynomial = (
+            np.polynomial.Polynomial.fit(grid, list(map(found[0], grid)), 4).convert().coef.astype(float).tolist()
+        )
+    else:
+        return {"heat_capacity": []}
+    if found and high == JOIN:
+        grid = np.linspace(JOIN, _HOTTEST, 41)
+        rises, u = np.array(list(map(found[0], grid))) - horner(polynomial, JOIN), 1 - JOIN / grid
+        hot, high = np.linalg.lstsq(np.column_stack([u, u * u]), rises)[0].tolist(), min(_HOTTEST, found[2])
+    return {"heat_capacity": polynomial, "hot_heat_capacity": hot, "heat_capacity_range": [low, high]}
+
+
+def _correlation(cas: str, elements: dict[str, float]) -> tuple[Callable[[float], float], float, float] | None:
+    """Cp(T) and its range: TRC's correlation, the NIST WebBook's Shomate equations, or Lastovka & Shaw's estimate.
+
+    Above 1000 K the WebBook goes first for inorganic compounds: there TRC is up to 10 % high for H2S, SO2 and NO2.
+    For water it is the WebBook that is out of date, by 2 %.
+    """
     from chemicals import heat_capacity as tables
     from chemicals import molecular_weight, similarity_variable
 
-    if cas in tables.Cp_data_Poling.index:
-        row = tables.Cp_data_Poling.loc[cas]
-        if not math.isnan(row["a0"]):
-            limits = [1.0, 6000.0] if math.isnan(row["Tmin"]) else [float(row["Tmin"]), float(row["Tmax"])]
-            return np.trim_zeros([R * float(row[f"a{k}"]) for k in range(5)], "b"), limits
-    low, high = _FIT_RANGE
+    is_organic = "C" in elements and "H" in elements
+    by_phase: Any = tables.WebBook_Shomate_coefficients.get(cas)
+    pieces: Any = by_phase[2] if by_phase else None
+    pieces = pieces if pieces and pieces[0][0] < JOIN / 2 + 1 and pieces[-1][1] >= _HOTTEST else None
+
+    def shomate(t: float) -> float:
+        return float(tables.Shomate(t, *next(piece[2:] for piece in pieces if t <= piece[1])))
+
     if cas in tables.TRC_gas_data.index:
         row = tables.TRC_gas_data.loc[cas]
-        low, high = max(low, float(row["Tmin"])), min(high, float(row["Tmax"]))
-        grid = np.linspace(low, high, 41)
-        values = [tables.TRCCp(t, *(row[f"a{k}"] for k in range(8))) for t in grid]
-    elif "C" in elements and "H" in elements:
-        mass, grid = molecular_weight(elements), np.linspace(low, high, 41)
-        values = [tables.Lastovka_Shaw(t, similarity_variable(elements, mass), MW=mass) for t in grid]
-    else:
-        return [], [low, high]
-    return np.polynomial.Polynomial.fit(grid, values, 4).convert().coef.astype(float).tolist(), [low, high]
+        coefficients = [float(row[f"a{k}"]) for k in range(8)]
+        switch = JOIN if pieces and not is_organic and cas != WATER and row["Tmax"] >= JOIN else math.inf
+        high = float(row["Tmax"]) if switch > JOIN else _HOTTEST
+        return lambda t: shomate(t) if t > switch else tables.TRCCp(t, *coefficients), float(row["Tmin"]), high
+    if pieces:
+        return shomate, pieces[0][0], _HOTTEST
+    if is_organic:
+        mass = molecular_weight(elements)
+        return lambda t: tables.Lastovka_Shaw(t, similarity_variable(elements, mass), MW=mass), _COLDEST, JOIN
+    return None

@@ -2,23 +2,26 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 
 from synloop.algebra import Scalar
+from synloop.constants import R
 from synloop.errors import InputError, SolveError, suggestion
 from synloop.properties.components import Component, component
 from synloop.properties.cubic import FAMILIES, PureModel, RedlichKwong, Soave, is_number, volume_shift_of
-from synloop.properties.databank import identify
 from synloop.properties.interactions import KINDS, Pair, library_pair
 from synloop.properties.mixing import Isotherm, Mixture
+from synloop.properties.names import identify
 from synloop.properties.rkjz import rkjz_model
 from synloop.properties.state import CubicState, State
 
 EQUATIONS_OF_STATE = (*FAMILIES, "ideal")
 MAX_COMPONENTS = 200
 _SUM_TOLERANCE = 0.02
+_WALDEN = 56.5
+"""Walden's entropy of fusion, J/(mol K)."""
 _PHASES = ("vapor", "liquid", "stable")
 
 
@@ -120,8 +123,12 @@ class Fluid:
         pures = self.components.values() if self.eos == "RKJZ" else ()
         return [pure.name for pure in pures if pure.vapor_pressure or pure.liquid_volume]
 
-    def warnings(self, t_min: float, t_max: float) -> list[str]:
-        """The correlations that a calculation between these temperatures uses outside their ranges."""
+    def warnings(self, t_min: float, t_max: float, phases: Iterable[State] | None = None) -> list[str]:
+        """What a calculation between these temperatures should be told: names that could mean another compound,
+        correlations outside their ranges, and solids.
+
+        With its `phases`, a solid is named only if one of them would deposit it; without, below its melting point.
+        """
 
         def outside(limits: tuple[float, float] | None) -> str:
             if limits is None or (limits[0] - 0.5 <= t_min and t_max <= limits[1] + 0.5):
@@ -129,9 +136,18 @@ class Fluid:
             return f"{limits[0]:.0f} to {limits[1]:.0f} K"
 
         used = f"{t_min:.0f} K" if round(t_min) == round(t_max) else f"{t_min:.0f} to {t_max:.0f} K"
-        messages = []
+        messages = [pure.reading for pure in self.components.values() if pure.reading]
+        if phases is not None:
+            messages += dict.fromkeys(message for state in phases for message in self.solids(state))
+        elif frozen := [f"{c.name} ({c.melting_point:.0f} K)" for c in self._below_melting(t_min)]:
+            messages.append(
+                f"{t_min:.0f} K is below the freezing point of {', '.join(frozen)}. No solid is modelled, so the "
+                "result holds only if there is too little to freeze out."
+            )
         if cp := [f"{n} ({span})" for n, c in self.components.items() if (span := outside(c.heat_capacity_range))]:
             messages.append(f"The ideal-gas heat capacity is extrapolated, at {used}, for {', '.join(cp)}.")
+        if low := [n for n, c in self.components.items() if min(c.ideal_cp(t_min), c.ideal_cp(t_max)) <= R]:
+            messages.append(f"The heat_capacity of {', '.join(low)} falls below R at {used}, as that of no gas does.")
         if pairs := [f"{p.label} ({span})" for p in self._pairs.values() if (span := outside(p.fitted_range))]:
             messages.append(
                 f"Library interaction parameters are used outside their fitted range, at {used}, "
@@ -143,6 +159,28 @@ class Fluid:
                 f"temperature, but is used from {used}."
             )
         return messages
+
+    def solids(self, state: State) -> list[str]:
+        """A warning for each component that would freeze out of this phase, which is not modelled.
+
+        It does where its fugacity is above the pure solid's: f_solid = f_liquid exp(-dH_fusion (1/T - 1/Tm)/R).
+        """
+        T, P, messages = state.temperature, state.pressure, []
+        for pure in self._below_melting(T):
+            name, melting = pure.name, pure.melting_point or 0.0
+            if (fraction := state.mole_fractions[name]) <= 0:
+                continue
+            liquid = (Fluid([pure]) if self.is_ideal else self).state(T, P, {name: 1.0}, phase="liquid")
+            freezing = (pure.fusion_enthalpy or _WALDEN * melting) * (1 / T - 1 / melting) / R
+            if math.log(fraction) + state.ln_phi(name) > liquid.ln_phi(name) - freezing:
+                messages.append(
+                    f"At {T:.1f} K, {name} would freeze out as a solid: its freezing point is {melting:.1f} K. No "
+                    "solid is modelled, so it is counted as gas or liquid."
+                )
+        return messages
+
+    def _below_melting(self, temperature: float) -> list[Component]:
+        return [pure for pure in self.components.values() if temperature < (pure.melting_point or 0.0) - 0.05]
 
     def state(
         self, T: Scalar, P: Scalar, y: Mapping[str, Scalar], Z: Scalar | None = None, phase: str = "vapor"

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from synloop.algebra import Scalar, exp, log, smooth_sign
-from synloop.properties.components import horner
+from synloop.properties.heat_capacity import horner
 
 
 class Jet:

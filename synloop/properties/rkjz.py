@@ -11,9 +11,10 @@ import numpy as np
 from synloop.algebra import Scalar
 from synloop.constants import ATM, R
 from synloop.errors import InputError
-from synloop.properties.components import Component, critical_compressibility_and_volume, horner
+from synloop.properties.components import Component, critical_compressibility_and_volume
 from synloop.properties.cubic import FAMILIES, PureModel, Soave
 from synloop.properties.databank import HYDROGEN, saturation_constants
+from synloop.properties.heat_capacity import horner
 from synloop.properties.jet import Jet
 
 _LOWEST, _HIGHEST, _ROUNDING = 0.25, 0.98, 0.004

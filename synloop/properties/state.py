@@ -4,7 +4,7 @@ With L = ln((v + d1 b)/(v + d2 b))/((d1 - d2) b), the residual Helmholtz energy 
 Every residual property below is a derivative of it.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from synloop.constants import P_STANDARD, R
 from synloop.errors import InputError
 from synloop.properties.components import Component
 from synloop.properties.cubic import Family, is_number
+from synloop.properties.heat_capacity import Terms
 from synloop.properties.mixing import Mixture
 
 
@@ -38,6 +39,10 @@ class State:
 
     def _average(self, pure: Callable[[Component], Scalar]) -> Scalar:
         return sum([y * pure(self.components[name]) for name, y in self.mole_fractions.items()])
+
+    @cached_property
+    def _thermal(self) -> Terms:
+        return Terms(self.temperature)
 
     @cached_property
     def cubic(self) -> Scalar:
@@ -67,13 +72,12 @@ class State:
     @cached_property
     def enthalpy(self) -> Scalar:
         """Formation + ideal + residual."""
-        return self._average(lambda pure: pure.ideal_enthalpy(self.temperature)) + self._residual_enthalpy()
+        return self._average(lambda pure: pure.ideal_gas.enthalpy(self._thermal)) + self._residual_enthalpy()
 
     @cached_property
     def entropy(self) -> Scalar:
         """On the same basis as the enthalpy, so that h - T s gives reaction equilibrium."""
-        log_temperature = log(self.temperature)
-        standard = self._average(lambda pure: pure.ideal_entropy(self.temperature, log_temperature))
+        standard = self._average(lambda pure: pure.ideal_gas.entropy(self._thermal))
         dilution = log(self.pressure / P_STANDARD) + sum([_y_log_y(y) for y in self.mole_fractions.values()])
         return standard - R * dilution + self._residual_entropy()
 
@@ -87,7 +91,7 @@ class State:
 
     @cached_property
     def cv(self) -> Scalar:
-        return self._average(lambda pure: pure.ideal_cp(self.temperature)) - R + self._residual_cv()
+        return self._average(lambda pure: pure.ideal_gas.cp(self._thermal)) - R + self._residual_cv()
 
     @cached_property
     def cp(self) -> Scalar:
@@ -235,6 +239,23 @@ class CubicState(State):
         thermal = stiffness * (self._volume - mixture.b) - mixture.attraction(1) / q
         thermal = thermal + self._covolume_slope * (stiffness + pull * q_by_b)
         return thermal**2 / (self.temperature * (stiffness - pull * q_by_v))
+
+
+class Liquids(State):
+    """Liquids that do not mix, taken together. `parts` holds each with its share of their moles."""
+
+    def __init__(self, parts: Sequence[tuple[float, State]]) -> None:
+        total, first = sum(share for share, _ in parts), parts[0][1]
+        self.parts = tuple((share / total, state) for share, state in parts)
+        x = {name: sum(share * state.mole_fractions[name] for share, state in self.parts) for name in first.components}
+        super().__init__(first.components, first.temperature, first.pressure, x)
+        for key in ("cubic", "compressibility", "covolume", "molar_volume", "enthalpy", "entropy", "cv", "cp"):
+            setattr(self, key, sum(share * getattr(state, key) for share, state in self.parts))
+
+    def ln_phi(self, name: str) -> Scalar:
+        """Of the fugacity that they share, on their joint mole fraction."""
+        logs = [log(share) - state.ln_phi(name) for share, state in self.parts]
+        return -float(np.logaddexp.reduce(logs))
 
 
 def packing_of(state: State) -> Scalar:

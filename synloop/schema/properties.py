@@ -33,6 +33,8 @@ class Constants(Section):
     dipole_moment: Annotated[float, Quantity("", 0.0, 100.0)] | None = None
     vapor_pressure: Annotated[float, positive("Pa")] | None = None
     liquid_volume: Annotated[float, positive("m^3/mol")] | None = None
+    melting_point: Annotated[float, positive("K")] | None = None
+    fusion_enthalpy: Annotated[float, positive("J/mol")] | None = None
 
 
 class Properties(Section):

@@ -1,10 +1,11 @@
 """The solver as Pyomo and IDAES see it."""
 
 import logging
+import os
 import re
 import time
 from collections.abc import Callable, Mapping
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from pyomo.common import Executable
@@ -70,6 +71,8 @@ class Solver(OptSolver):
             raise InputError(f"solve() has no argument '{name}'. {suggestion(name, known)}")
         given = _merged(self.options, options, solver_options, self._options_string_to_dict(options_string))
         settings = checked_options({"max_cpu_time": timelimit or None, "output_file": logfile} | given)
+        if "option_file_name" not in settings and os.path.isfile("ipopt.opt"):
+            _mention_once(os.path.abspath("ipopt.opt"))
         scale = _merged(self.config.writer_config, writer_config).get("scale_model", True)
         scale = scale or settings.get("nlp_scaling_method") == "user-scaling"
 
@@ -96,6 +99,12 @@ class Solver(OptSolver):
                 results.attach(report, model, problem, answer, answer.x)
         report.solver.compiled, report.solver.time = fresh, time.perf_counter() - started
         return report
+
+
+@cache
+def _mention_once(path: str) -> None:
+    """Those who know IPOPT's executable expect it to read this file."""
+    _log.warning("%s is not read. To use it, give the solver the option option_file_name='ipopt.opt'.", path)
 
 
 def register() -> None:

@@ -146,5 +146,6 @@ def test_bad_states(arguments, message):
 
 def test_range_warnings():
     fluid = Fluid(["H2", "N2"], interactions="none")
-    assert fluid.warnings(300.0, 900.0) == []
-    assert "heat capacity is extrapolated" in fluid.warnings(300.0, 1200.0)[0]
+    assert fluid.warnings(200.0, 3000.0) == []
+    assert "falls below R" in Fluid([component("N2", heat_capacity=[30.0, -0.02])]).warnings(300.0, 1200.0)[0]
+    assert "heat capacity is extrapolated" in fluid.warnings(300.0, 3200.0)[0]

@@ -160,3 +160,11 @@ def test_too_few_measurements():
     exact = estimate(Model(lambda v: (v - 1, np.eye(2)), stated=False), LINE)
     assert np.isnan(exact.std_errors).all()
     assert "no more measurements than parameters" in exact.warnings()[0]
+
+
+@pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.parametrize("limits", [(2.1, 9.0), (-9.0, 1.95), (1.99, 9.0), (2.0, 2.03), (-9.0, 9.0)])
+def test_a_linear_model_s_interval_is_its_profile_on_and_beside_a_bound(limits, stated):
+    found = estimate(line(noisy(1 + 2 * X, 0.1), 0.1, stated), [LINE[0], Parameter("b", limits[0], *limits)])
+    for index in (0, 1):
+        assert found.interval(index) == pytest.approx(found.profile_interval(index), abs=1e-4)

@@ -147,7 +147,9 @@ class Flash(Flowsheet):
         messages = [*(f"In the feed: {message}" for message in feed.warnings if feed is not drum), *drum.warnings]
         if self.spec.has_drum and drum.pressure > feed.pressure * (1 + 1e-9):
             messages.append("flash.pressure is above feed.pressure. The work of compression is not counted.")
-        return messages + checks.property_warnings(self, [feed.temperature, drum.temperature])
+        low, high = sorted((feed.temperature, drum.temperature))
+        messages += self.spec.fluid.warnings(low, high, phases=())  # each flash has named its own solids
+        return messages + checks.property_warnings(self, [])
 
     def tables(self, solution: Any) -> list[Table]:
         return views.tables(solution)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from synloop.errors import SolveError
 from synloop.flowsheets.flash.results import Flashed, named_results
 from synloop.flowsheets.simulator import Simulator
 from synloop.flowsheets.solution import At, Solution, Stream
@@ -41,6 +42,8 @@ class FlashSolution(Solution):
     @cached_property
     def w(self) -> np.ndarray:  # type: ignore[override]
         """A separator starts at its T and P, which leave a pure feed's split open, so Newton's method follows."""
+        if any(len(stage.liquids) > 1 for stage in (self.flashed.feed, self.flashed.drum)):
+            raise SolveError("A second liquid forms. The equations hold one, so they give no derivatives here.")
         with LOCK:
             self.system.start(self.given)
             start = self.system.graph.read()

@@ -38,7 +38,7 @@ def tie_line(fluid: Fluid, T: float, P: float, near: float | None = None) -> Equ
         return found
     candidates = _unstable_fractions(feed, T, P)
     for z in candidates if near is None else sorted(candidates, key=lambda z: abs(z - near)):
-        result = flash_feed(Feed(fluid, dict(zip(fluid.names, (z, 1 - z), strict=True))), T, P)
+        result = flash_feed(Feed(fluid, dict(zip(fluid.names, (z, 1 - z), strict=True))), T, P, as_pair=True)
         if result.k_values:
             return replace(result, vapor_fraction=0.5)
     return found

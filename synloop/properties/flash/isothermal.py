@@ -2,21 +2,26 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from synloop.errors import SolveError
+from synloop.properties.flash.multiphase import Parts, stable_phases
 from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, checked, descend
 from synloop.properties.fluid import Fluid, State
+from synloop.properties.state import Liquids
 
-_THIRD_PHASE = "A third phase is stable here. The result is the best split into two."
 _TWO_LIQUIDS = "Both phases are liquids. The less densely packed one is reported as the vapour."
 
 
 @dataclass(frozen=True)
 class Equilibrium:
-    """One or two phases at equilibrium. An absent phase is None, and then there are no K-values."""
+    """A vapour, a liquid or both, at equilibrium. An absent phase is None, and then there are no K-values.
+
+    Where the liquid splits, `liquid` is all of it together and `liquids` has the parts.
+    """
 
     temperature: float
     pressure: float
@@ -32,6 +37,12 @@ class Equilibrium:
         """Each phase that is present, with its share of the moles."""
         shares = ((self.vapor_fraction, self.vapor), (1 - self.vapor_fraction, self.liquid))
         return [(share, state) for share, state in shares if state is not None]
+
+    @property
+    def liquids(self) -> list[tuple[float, State]]:
+        """Each liquid phase, with its share of the feed's moles."""
+        parts = self.liquid.parts if isinstance(self.liquid, Liquids) else [(1.0, self.liquid)]
+        return [(share * (1 - self.vapor_fraction), state) for share, state in parts if state is not None]
 
     @property
     def enthalpy(self) -> float:
@@ -51,18 +62,21 @@ class Equilibrium:
 
 def isothermal_flash(fluid: Fluid, z: Mapping[str, float], T: float, P: float) -> Equilibrium:
     """The stable phases of the feed z (mole fractions or amounts) at T (K) and P (Pa)."""
-    return flash_feed(Feed(fluid, z), checked("temperature", T), checked("pressure", P))
+    return with_solids(fluid, flash_feed(Feed(fluid, z), checked("temperature", T), checked("pressure", P)))
 
 
-def flash_feed(feed: Feed, T: float, P: float) -> Equilibrium:
-    """`isothermal_flash` of a feed that is already checked."""
+def flash_feed(feed: Feed, T: float, P: float, *, as_pair: bool = False) -> Equilibrium:
+    """`isothermal_flash` of a feed that is already checked. `as_pair` keeps two liquids apart, for a tie line."""
     whole = feed.phase(T, P, feed.z)
     if feed.fluid.is_ideal:
         return Equilibrium(T, P, 1.0, whole.state, None)
     nearest: tuple[float, Phase | None] = (math.inf, None)
     for distance, trial in feed.stationary_points(whole) if len(feed.z) > 1 else ():
         if distance < UNSTABLE and (split := _split(feed, whole, np.log(trial.x / feed.z) - distance)):
-            return _best_split(feed, whole, split)
+            parts = stable_phases(feed, [(split.fraction, split.first), (1 - split.fraction, split.second)])
+            if as_pair and len(parts) == 2:
+                return two_phases(feed, parts[0][0], parts[0][1], parts[1][1])
+            return equilibrium_of(feed, parts)
         nearest = min(nearest, (distance, trial), key=lambda point: point[0])
     if nearest[0] < 100 * UNSTABLE:
         raise SolveError(f"The feed is unstable at {T:.6g} K and {P:.6g} Pa, but its split did not converge.")
@@ -131,26 +145,42 @@ def _split(feed: Feed, whole: Phase, ln_k: Vector) -> _Split | None:
     return split if converged and 0 < split.fraction < 1 and not split.first.resembles(split.second) else None
 
 
-def _best_split(feed: Feed, whole: Phase, split: _Split) -> Equilibrium:
-    """Test the split's own stability, and exchange one of its phases for as long as that lowers the Gibbs energy."""
-    while True:
-        points = feed.stationary_points(split.second, split.first)
-        intruder = next((trial for distance, trial in points if distance < 100 * UNSTABLE), None)
-        if intruder is None:
-            return two_phases(feed, split.fraction, split.first, split.second)
-        rivals = [_split(feed, whole, np.log(intruder.x / kept.x)) for kept in (split.first, split.second)]
-        better = [rival for rival in rivals if rival and rival.gibbs < split.gibbs - 1e-12]
-        if not better:
-            return two_phases(feed, split.fraction, split.first, split.second, _THIRD_PHASE)
-        split = min(better, key=lambda rival: rival.gibbs)
+def equilibrium_of(feed: Feed, parts: Parts) -> Equilibrium:
+    """The result for coexisting phases. The least densely packed is the vapour, unless it is a liquid too."""
+    parts = sorted(parts, key=lambda part: part[1].packing)
+    fraction, vapor = (0.0, None) if feed.is_condensed(parts[0][1]) else (parts[0][0], parts[0][1].state)
+    liquids = [(share, phase.state) for share, phase in parts[vapor is not None :]]
+    if len(liquids) < 2:
+        return _result(fraction, vapor, liquids[0][1] if liquids else None)
+    shares = "; ".join(
+        f"{share:.1%} of the feed with {x:.1%} {name}"
+        for share, state in liquids
+        for x, name in [max((x, name) for name, x in state.mole_fractions.items())]
+    )
+    count = "two" if len(liquids) == 2 else len(liquids)
+    warning = (
+        f"A second liquid forms{', as a third phase' * (vapor is not None)}. The {count} liquids ({shares}) are "
+        "reported together, as the liquid. A cubic equation of state gives their mutual solubility only roughly."
+    )
+    return _result(fraction, vapor, Liquids(liquids), warning)
 
 
-def two_phases(feed: Feed, fraction: float, first: Phase, second: Phase, *warnings: str) -> Equilibrium:
-    """The result for two coexisting phases, `fraction` being the share of the first."""
+def two_phases(feed: Feed, fraction: float, first: Phase, second: Phase) -> Equilibrium:
+    """The result for a pair of coexisting phases, `fraction` being the share of the first."""
     if first.packing > second.packing:
         fraction, first, second = 1 - fraction, second, first
-    if feed.is_condensed(first):
-        warnings = (*warnings, _TWO_LIQUIDS)
-    vapor, liquid = first.state, second.state
-    k_values = {name: math.exp(min(liquid.ln_phi(name) - vapor.ln_phi(name), 700)) for name in feed.fluid.names}
+    return _result(fraction, first.state, second.state, *[_TWO_LIQUIDS] * bool(feed.is_condensed(first)))
+
+
+def _result(fraction: float, vapor: State | None, liquid: State | None, *warnings: str) -> Equilibrium:
+    if vapor is None or liquid is None:
+        only: Any = vapor or liquid
+        return Equilibrium(only.temperature, only.pressure, float(liquid is None), vapor, liquid, {}, warnings)
+    k_values = {name: math.exp(min(liquid.ln_phi(name) - vapor.ln_phi(name), 700)) for name in vapor.components}
     return Equilibrium(vapor.temperature, vapor.pressure, float(fraction), vapor, liquid, k_values, warnings)
+
+
+def with_solids(fluid: Fluid, result: Equilibrium) -> Equilibrium:
+    """The result, with a warning for each solid that would form. Its phases share their fugacities, so one tells."""
+    messages = fluid.solids(result.phases[0][1])
+    return replace(result, warnings=(*result.warnings, *messages)) if messages else result

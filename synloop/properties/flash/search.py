@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
 from itertools import pairwise
 
@@ -9,9 +10,10 @@ import numpy as np
 
 from synloop.constants import BAR
 from synloop.errors import InputError, SolveError
-from synloop.properties.flash.isothermal import Equilibrium, flash_feed, two_phases
+from synloop.properties.flash.isothermal import Equilibrium, equilibrium_of, flash_feed, two_phases, with_solids
+from synloop.properties.flash.multiphase import merged
 from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, checked, newton
-from synloop.properties.fluid import Fluid
+from synloop.properties.fluid import Fluid, State
 
 _PRESSURES = (1e-10, 3e8)
 _SCAN_POINTS = 60
@@ -59,7 +61,7 @@ def vapor_fraction_flash(
     found = search.pure() if len(search.feed.z) == 1 else search.from_wilson() or search.by_scanning()
     if found is None:
         raise SolveError(search.explain_absence())
-    return found
+    return with_solids(fluid, found)
 
 
 def _require_temperature_dependence(fluid: Fluid) -> None:
@@ -135,7 +137,7 @@ class _Search:
         if u is None or not self.low <= u[-1] <= self.high:
             return None
         vapor, liquid, _ = self.phases(u[:-1], u[-1])
-        if vapor.packing > liquid.packing or vapor.resembles(liquid, 2e-3):
+        if vapor.packing > liquid.packing or vapor.resembles(liquid, 2e-3) or self.feed.is_condensed(vapor):
             return None
         shift = residual(u + np.append(np.zeros(len(ln_k)), 1e-6))[:-1]
         if not allow_retrograde and self._imbalance(u[:-1] - shift) < 0:
@@ -170,12 +172,19 @@ class _Search:
             middle = self._probe((above[0] + below[0]) / 2)
             above, below = (middle, below) if middle[1] else (above, middle)
             split = [end for end in (above, below) if end[2].k_values]
-            if split and halving % 4 == 3:
+            if split and halving % 4 == 3 and not all(len(end[2].liquids) > 1 for end in (above, below)):
                 s, _, result = min(split, key=lambda end: abs(end[2].vapor_fraction - self.fraction))
                 ln_k = np.log([max(result.k_values[name], 1e-300) for name in self.feed.names])
                 if found := self.converge(ln_k, s, allow_retrograde=True):
                     return found
-        return None
+        more, less = above[2], below[2]
+        if more.vapor_fraction <= less.vapor_fraction:
+            return None
+        weight = (self.fraction - less.vapor_fraction) / (more.vapor_fraction - less.vapor_fraction)
+        found = _between(self.feed, less, more, weight)
+        if found is None or self.feed.fluid.solids(found.liquids[0][1]):  # one of the two "liquids" is frozen
+            return None
+        return replace(found, vapor_fraction=self.fraction)
 
     def explain_absence(self) -> str:
         what = {0.0: "bubble point", 1.0: "dew point"}.get(self.fraction, f"vapour fraction of {self.fraction:g}")
@@ -193,6 +202,26 @@ class _Search:
                     f"it holds more {self.feed.names[self.feed.tc.argmin()]} than its liquid can dissolve, or {cause}"
                 )
         return f"This feed has no {what} {where}: {cause}."
+
+
+def _between(feed: Feed, less: Equilibrium, more: Equilibrium, weight: float) -> Equilibrium | None:
+    """A mixture of the states on the two sides of a point at which two liquids boil; None at any other point.
+
+    `more` has more vapour, and `weight` is its share. The vapour fraction of a binary jumps at such a point.
+    """
+    if more.vapor is None or len(less.liquids) < 2:
+        return None
+
+    def phase(state: State) -> Phase:
+        x, ln_phi = np.array([(state.mole_fractions[name], state.ln_phi(name)) for name in feed.names]).T
+        return Phase(state, x, ln_phi)
+
+    vapor = phase(more.vapor)
+    liquids = [(w * share, phase(s)) for w, end in ((1 - weight, less), (weight, more)) for share, s in end.liquids]
+    if abs(vapor.ln_fugacity - liquids[0][1].ln_fugacity).max() > 1e-4:
+        return None
+    fraction = (1 - weight) * less.vapor_fraction + weight * more.vapor_fraction
+    return equilibrium_of(feed, [(fraction, vapor), *merged(liquids)])
 
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float | None:
@@ -228,7 +257,10 @@ def adiabatic_flash(
                 f"{P:.6g} Pa. The enthalpy includes that of formation."
             )
     if abs(excess(temperature)) < 1e-5:
-        return at(temperature)
+        return with_solids(fluid, at(temperature))
+    less, more = at(temperature * (1 - 1e-8)), at(temperature * (1 + 1e-8))
+    if boiling := _between(feed, less, more, (enthalpy - less.enthalpy) / (more.enthalpy - less.enthalpy)):
+        return with_solids(fluid, boiling)
     # The enthalpy jumps: a pure or nearly pure feed boils here, so the vapour fraction is the unknown.
     fraction = _root(lambda v: vapor_fraction_flash(fluid, z, v, P=P).enthalpy - enthalpy, 0.0, 1.0)
     if fraction is not None:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import chdtr, ndtri, stdtrit
 
 from synloop.errors import InputError, SolveError
+from synloop.studies.fit.bounded import bounded_interval
 from synloop.studies.fit.least_squares import NULL, Loss, Parameter, Point, minimise
 
 CORRELATED = 0.95
@@ -100,10 +101,27 @@ class Estimate:
         return 1 - float(chdtr(self.freedom, self.chi_square)) if self.model.stated and self.freedom else math.nan
 
     def interval(self, index: int) -> tuple[float, float]:
-        """At 95 %, from the standard error, and within the bounds."""
+        """At 95 %, from the linearised model, with every parameter within its bounds.
+
+        Away from the bounds that is the value plus or minus a multiple of the standard error.
+        """
         parameter, value = self.parameters[index], float(self.values[index])
-        reach = self._quantile * float(self.std_errors[index])
-        return max(value - reach, parameter.lower), min(value + reach, parameter.upper)
+        error, ends = float(self.std_errors[index]), (-self._quantile, self._quantile)
+        known = np.flatnonzero((self.std_errors > 0) & (self.std_errors < math.inf))
+        if index in known:
+            errors, best = self.std_errors[known], self.point
+            room = (np.array([self._binding(k) for k in known.tolist()]).T - self.values[known]) / errors
+            slopes = np.where(best.blocked, best.gradient / best.stretch, 0.0)[known] * errors
+            pull = slopes / (self.variance * self._firmness)
+            place = known.tolist().index(index)
+            ends = bounded_interval(self.correlation[np.ix_(known, known)], pull, room, place, self._quantile)
+        return max(value + ends[0] * error, parameter.lower), min(value + ends[1] * error, parameter.upper)
+
+    def _binding(self, index: int) -> tuple[float, float]:
+        """A parameter's bounds, but for the zero of a factor, which only its linearisation would reach."""
+        parameter = self.parameters[index]
+        is_remote = parameter.logarithmic and parameter.lower == 0 < self.values[index]
+        return -math.inf if is_remote else parameter.lower, parameter.upper
 
     def profile_interval(self, index: int) -> tuple[float, float]:
         """At 95 %, where the cost has risen by the critical amount with the other parameters refitted."""
@@ -192,7 +210,7 @@ class Estimate:
     def _on_bounds(self) -> list[str]:
         return [
             f"{p.name} sits on its {'lower' if value == p.lower else 'upper'} bound, {f'{value:g} {p.unit}'.strip()}. "
-            "The data would take it further, and its standard error does not hold there."
+            "The data would take it further, and the standard errors do not hold there. The intervals allow for it."
             for p, value in zip(self.parameters, self.values, strict=True)
             if value in (p.lower, p.upper)
         ]

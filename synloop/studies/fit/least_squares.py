@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from synloop.errors import SolveError
+from synloop.numerics.ipopt import new_problem
 
 Residuals = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From the parameters' values, the weighted residuals and their Jacobian. It raises SolveError where it has none."""
@@ -147,9 +148,7 @@ def minimise(model: Residuals, parameters: Sequence[Parameter], loss: Loss, star
     for _ in range(_RESTARTS):
         before = search.best
         if not before.is_minimum(_CONVERGED):
-            problem = cyipopt.Problem(len(parameters), 0, search, *_limits(parameters))
-            for option in _OPTIONS.items():
-                problem.add_option(*option)
+            problem = new_problem(len(parameters), 0, search, *_limits(parameters), options=_OPTIONS)
             search.size = before.cost
             problem.solve(before.coordinates)
         best = search.best

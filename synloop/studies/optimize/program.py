@@ -8,6 +8,7 @@ import numpy as np
 
 from synloop.errors import InputError, SolveError
 from synloop.flowsheets.base import Flowsheet, Peak
+from synloop.numerics.ipopt import new_problem
 from synloop.studies.optimize.problem import Kind, Limit
 from synloop.studies.optimize.response import Point, Response
 from synloop.studies.optimize.tracking import Tracker
@@ -115,10 +116,9 @@ class Program:
         lower, upper = np.full((2, len(self._z)), [[-math.inf], [math.inf]])
         lower[:n], upper[:n] = (self._ends - self._start) / self._unit
         sides = self._lower[held], self._upper[held]
-        problem = cyipopt.Problem(len(self._z), int(held.sum()), self, lower, upper, *sides)
+        options = _OPTIONS | ({"tol": 1e-9} if self._seeks_feasibility else {})
+        problem = new_problem(len(self._z), int(held.sum()), self, lower, upper, *sides, options=options)
         try:
-            for option in (_OPTIONS | ({"tol": 1e-9} if self._seeks_feasibility else {})).items():
-                problem.add_option(*option)
             z, info = problem.solve(self._z)
         finally:
             problem.close()
