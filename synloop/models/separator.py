@@ -10,12 +10,16 @@ from synloop.constants import R
 from synloop.errors import InputError, SolveError
 from synloop.models.phase_split import split_at, unknowns_at
 from synloop.models.unit import GasUnitData
+from synloop.properties import one_phase
 from synloop.properties.flash.isothermal import Equilibrium, isothermal_flash
 from synloop.properties.flash.search import adiabatic_flash, vapor_fraction_flash
 from synloop.properties.fluid import Fluid, State
 from synloop.properties.gas import FLOW
 
 PhaseSeparator: Any
+
+_NO_FLASH = (SolveError, ArithmeticError, ValueError)
+"""What the numeric flash raises with no feed, or at the last point of a failed solve."""
 
 
 @declare_process_block_class("PhaseSeparator")
@@ -52,6 +56,7 @@ class PhaseSeparatorData(GasUnitData):
         self._add_stream("properties_in", "inlet", defined=True)
         for phase in ("vapor", "liquid"):
             self._add_stream(f"properties_{phase}", f"{phase}_outlet", defined=False)
+        self.vapor_state.chooses_phase = self.liquid_state.chooses_phase = False
         self._write_equations()
 
     @property
@@ -103,6 +108,40 @@ class PhaseSeparatorData(GasUnitData):
         """
         fluid, flows, feed = self._feed()
         self.inlet_state.compress_fact.set_value(feed.compressibility)
+        self._start(fluid, flows, feed)
+
+    def restart_solve(self, converged: bool) -> bool:
+        """For the solver: start again from the numeric flash, after a failure or a split that is not the flash's."""
+        try:
+            if not self.summation.active or (converged and self.is_stable() and not self._takes_the_other_outlet()):
+                return False
+            fluid, flows, feed = self._feed()
+            root = one_phase.better_root(self.inlet_state) or self.inlet_state.compress_fact.value
+            self._start(fluid, flows, fluid.state(feed.temperature, feed.pressure, feed.mole_fractions, root))
+        except _NO_FLASH:
+            return False
+        return True
+
+    def check_solution(self, solved: Any) -> None:
+        """For the solver: refuse a split that restarting has not made stable."""
+        try:
+            if not self.summation.active or self.is_stable():
+                return
+        except _NO_FLASH:
+            return
+        raise SolveError(
+            f"'{self.name}' has a vapour fraction of {self.vapor_fraction.value:.4g}, but the stable split into vapour "
+            f"and liquid has {self.flash().vapor_fraction:.4g}. It may be at a critical point: move its temperature "
+            "or pressure a little."
+        )
+
+    def _takes_the_other_outlet(self) -> bool:
+        """The equations let a dense single phase leave by either outlet; the flash's name for it decides."""
+        if self.vapor_fraction.fixed or self.extended_vapor_fraction.fixed:
+            return False
+        return bool(abs(self.vapor_fraction.value - self.flash().vapor_fraction) > 0.999)
+
+    def _start(self, fluid: Fluid, flows: dict[str, float], feed: State) -> None:
         total, z = sum(flows.values()), feed.mole_fractions
         try:
             flash = self._specified_flash(fluid, feed, total)
@@ -137,7 +176,7 @@ class PhaseSeparatorData(GasUnitData):
         return isothermal_flash(fluid, flows, value(self.temperature), value(self.pressure))
 
     def is_stable(self) -> bool:
-        """Whether the solved split has the least Gibbs energy. If not, initialise and solve again.
+        """Whether the solved split has the least Gibbs energy.
 
         Near a critical point the equations also admit a single phase that is only metastable.
         """

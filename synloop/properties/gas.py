@@ -1,6 +1,7 @@
 """The IDAES property package for a gas of any `Fluid`.
 
-The package has one phase. A stream that may condense belongs in a `PhaseSeparator`.
+A state has one phase. The solver moves it to the liquid root if it is liquid, and refuses it if it has two phases that
+no `PhaseSeparator` receives; see `one_phase`.
 """
 
 from collections.abc import Callable, Mapping
@@ -25,6 +26,7 @@ from pyomo.environ import Constraint, Expression, Set, Var, units, value
 
 from synloop.algebra import Scalar, exp
 from synloop.errors import InputError
+from synloop.properties import one_phase
 from synloop.properties.fluid import Fluid, State
 
 GasParameterBlock: Any
@@ -187,6 +189,8 @@ class GasStateData(StateBlockData):
     """Component flows, temperature and pressure, with Z and its cubic. Everything else is an expression."""
 
     default_initializer = GasInitializer
+    chooses_phase = True
+    """False where the block's owner answers for its phase, so that the solver neither moves nor checks it."""
 
     def build(self) -> None:
         super().build()
@@ -223,6 +227,17 @@ class GasStateData(StateBlockData):
         """Set Z to the gas root at the present state."""
         empty = not any(flow.value for flow in self.flow_mol_comp.values())
         self.compress_fact.set_value(1.0 if empty else self.numeric_state().compressibility, skip_validation=True)
+
+    def restart_solve(self, converged: bool) -> bool:
+        """For the solver: move Z to the root of the phase that is stable here."""
+        root = one_phase.better_root(self)
+        if root is not None:
+            self.compress_fact.set_value(root, skip_validation=True)
+        return root is not None
+
+    def check_solution(self, solved: Any) -> None:
+        """For the solver: refuse a stream of two phases."""
+        one_phase.check(self, solved)
 
     def define_state_vars(self) -> dict[str, Any]:
         return {"flow_mol_comp": self.flow_mol_comp, "temperature": self.temperature, "pressure": self.pressure}

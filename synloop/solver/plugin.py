@@ -64,6 +64,7 @@ class Solver(OptSolver):
         from synloop.numerics.ipopt import checked_options
         from synloop.solver import results
         from synloop.solver.problem import compiled
+        from synloop.solver.review import reviewed
 
         started = time.perf_counter()
         for name in others.keys() - set(_WITHOUT_EFFECT):
@@ -77,7 +78,8 @@ class Solver(OptSolver):
         scale = scale or settings.get("nlp_scaling_method") == "user-scaling"
 
         problem, fresh = compiled(model)
-        answer = problem.solve(settings, tee=bool(tee), newton=newton, scale=scale)
+        attempt = partial(problem.solve, settings, tee=bool(tee), newton=newton, scale=scale)
+        answer = reviewed(model, problem, attempt, timed="max_cpu_time" in settings)
         if tee:
             sizes = f"{len(problem.unknowns)} unknowns, {len(problem.constraints)} constraints"
             print(f"synloop: {sizes}, {answer.iterations} iterations, {answer.status}. {answer.message}")

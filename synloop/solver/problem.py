@@ -138,6 +138,12 @@ class Problem:
             return answer
         return replace(answer, message=" ".join([answer.message, *self._causes(numbers, w)]))
 
+    def start(self) -> np.ndarray:
+        """The unknowns as `solve` starts from them: the model's values, and what linear equations then settle."""
+        numbers = self._read(scale=False)
+        self._presolve(numbers.w, numbers.lower, numbers.upper, 1.0 / numbers.x_scale)
+        return numbers.w[self._columns]
+
     @cached_property
     def _presolve(self) -> Presolve:
         return Presolve(self._symbols, self._residuals, self._columns)

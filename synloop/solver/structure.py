@@ -21,6 +21,7 @@ class Statement:
     def __init__(self, block: Any) -> None:
         found: dict[type, dict[int, Any]] = {Block: {}, Constraint: {}, Objective: {}}
         _collect(_members(block), found)
+        self.blocks = list(found[Block].values())
         self.constraints = list(found[Constraint].values())
         objectives = list(found[Objective].values())
         if len(objectives) > 1:
