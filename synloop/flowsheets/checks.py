@@ -12,11 +12,13 @@ from synloop.constants import ATM, BAR
 from synloop.errors import SolveError
 from synloop.models import effectiveness
 from synloop.models.consistency import equilibrium_warnings
+from synloop.models.overshoot import overshoot_warnings
 from synloop.properties.flash.isothermal import isothermal_flash
 
 if TYPE_CHECKING:
     from synloop.flowsheets.base import Flowsheet
     from synloop.flowsheets.solution import Solution
+    from synloop.properties.fluid import State
 
 SLACK = 0.05
 """K by which a temperature may pass a limit unremarked, since an optimum lies on it to within the mesh error."""
@@ -78,13 +80,21 @@ def _catalyst(solution: Solution, T: np.ndarray, P: np.ndarray) -> Iterator[str]
             )
 
 
-def _equilibrium(solution: Solution) -> list[str]:
-    """Where the gas leaves the last bed, which is where it comes nearest to equilibrium."""
-    spec, fluid, bed = solution.sheet.spec, solution.fluid, list(solution.sheet.stages)[-1]
-    names = ("temperature", "pressure", *(f"y.{name}" for name in fluid.names))
-    T, P, *y = (max(float(solution.profile(bed, name)[-1]), 0.0) for name in names)
+def _equilibrium(solution: Solution) -> Iterator[str]:
+    """The law is judged where the gas leaves the last bed, which is where it comes nearest to equilibrium."""
+    spec, beds = solution.sheet.spec, list(solution.sheet.stages)
     constants = {key: solution[f"catalyst.{key}"] for key in spec.catalyst.law.constants}
-    return equilibrium_warnings(spec.chemistry, constants, fluid.state(T, P, dict(zip(fluid.names, y, strict=True))))
+    yield from equilibrium_warnings(spec.chemistry, constants, _gas_at(solution, beds[-1], -1))
+    for bed in beds:
+        inlet, outlet = (_gas_at(solution, bed, node) for node in (0, -1))
+        yield from overshoot_warnings(spec.chemistry, inlet, outlet, bed.replace(".", " "))
+
+
+def _gas_at(solution: Solution, bed: str, node: int) -> State:
+    fluid = solution.fluid
+    names = ("temperature", "pressure", *(f"y.{name}" for name in fluid.names))
+    T, P, *y = (max(float(solution.profile(bed, name)[node]), 0.0) for name in names)
+    return fluid.state(T, P, {name: share / sum(y) for name, share in zip(fluid.names, y, strict=True)})
 
 
 def _poisons(solution: Solution) -> Iterator[str]:

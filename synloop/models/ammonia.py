@@ -1,15 +1,17 @@
 """Ammonia synthesis, N2 + 3 H2 = 2 NH3: equilibrium constant, fugacity correlations and published rate laws.
 
 The literature works in atm, with activities a = f/(1 atm). Each law returns mol of N2 per m3 of bed per second.
+The published forms are infinite without H2 or NH3, so they see fractions that level off above zero, and each term is
+multiplied by `_supply` of what it consumes.
 """
 
 import math
 from collections.abc import Mapping
 
-from synloop.algebra import Scalar, exp, log
+from synloop.algebra import Scalar, exp, log, sqrt
 from synloop.constants import ATM, R
 from synloop.errors import InputError
-from synloop.models.kinetics import Correlation, Gas, Parameter, Rate, RateLaw, arrhenius
+from synloop.models.kinetics import Correlation, Gas, Parameter, Rate, RateLaw, arrhenius, stops_itself
 
 SYNTHESIS = {"N2": -1.0, "H2": -3.0, "NH3": 2.0}
 
@@ -51,40 +53,53 @@ FUGACITIES: dict[str, Correlation | None] = {"eos": None, "dyson-simon": dyson_s
 
 
 def _activities(gas: Gas) -> tuple[Scalar, Scalar, Scalar]:
-    """Of N2, H2 and NH3. Ammonia's is kept positive, because most laws are infinite without it."""
-    return gas.fugacity("N2") / ATM, gas.fugacity("H2") / ATM, gas.fugacity("NH3", positive=True) / ATM
+    """Of N2, H2 and NH3. The last two are kept positive, because most laws are infinite without either."""
+    hydrogen, ammonia = (gas.fugacity(name, positive=True) / ATM for name in ("H2", "NH3"))
+    return gas.fugacity("N2") / ATM, hydrogen, ammonia
 
 
+def _supply(gas: Gas, name: str) -> Scalar:
+    """y over its levelled value: within 3e-5 of 1 above 0.1 %, 0 with none, and negative below that."""
+    return gas.mole_fraction(name) / gas.mole_fraction(name, positive=True)
+
+
+@stops_itself
 def temkin(gas: Gas, k: Mapping[str, Scalar]) -> Scalar:
     """r = k0 exp(-E/RT) [Ka^2 aN2 q^alpha - q^(alpha - 1)], q = aH2^3/aNH3^2; kmol NH3/(m3 s). Dyson & Simon (1968)."""
     nitrogen, hydrogen, ammonia = _activities(gas)
     q = hydrogen**3 / ammonia**2
     constant = arrhenius(KMOL_NH3 * k["rate_constant"], k["activation_energy"], gas.temperature)
-    return constant * q ** k["alpha"] * (equilibrium_constant(gas.temperature) ** 2 * nitrogen - 1 / q)
+    forward = equilibrium_constant(gas.temperature) ** 2 * nitrogen * _supply(gas, "H2")
+    return constant * q ** k["alpha"] * (forward - _supply(gas, "NH3") / q)
 
 
+@stops_itself
 def temkin_pyzhev(gas: Gas, k: Mapping[str, Scalar]) -> Scalar:
     """r = k1 pN2 pH2^1.5/pNH3 - k2 pNH3/pH2^1.5, in kmol N2/(m3 h). Temkin & Pyzhev (1940).
 
     Partial pressures count in units of `reference_pressure`: authors differ between 1 atm and 1 bar.
     """
     unit = k["reference_pressure"]
-    ratio = (gas.partial_pressure("H2") / unit) ** 1.5 / (gas.partial_pressure("NH3", positive=True) / unit)
-    forward = arrhenius(k["rate_constant"], k["activation_energy"], gas.temperature)
+    hydrogen, ammonia = (gas.partial_pressure(name, positive=True) / unit for name in ("H2", "NH3"))
+    ratio = hydrogen**1.5 / ammonia
+    forward = arrhenius(k["rate_constant"], k["activation_energy"], gas.temperature) * _supply(gas, "H2")
     reverse = arrhenius(k["reverse_rate_constant"], k["reverse_activation_energy"], gas.temperature)
-    return 1000 / HOUR * (forward * gas.partial_pressure("N2") / unit * ratio - reverse / ratio)
+    return 1000 / HOUR * (forward * gas.partial_pressure("N2") / unit * ratio - reverse * _supply(gas, "NH3") / ratio)
 
 
+@stops_itself
 def nielsen(gas: Gas, k: Mapping[str, Scalar]) -> Scalar:
     """r = k (aN2 Ka^2 - aNH3^2/aH2^3)/(1 + K3 aNH3/aH2^1.564)^(2 alpha), in kmol NH3/(m3 h). Nielsen (1968)."""
     nitrogen, hydrogen, ammonia = _activities(gas)
     T = gas.temperature
-    driving_force = nitrogen * equilibrium_constant(T) ** 2 - ammonia**2 / hydrogen**3
+    forward = nitrogen * equilibrium_constant(T) ** 2 * _supply(gas, "H2")
+    driving_force = forward - _supply(gas, "NH3") * ammonia**2 / hydrogen**3
     coverage = arrhenius(k["adsorption_constant"], -k["adsorption_heat"], T) * ammonia / hydrogen**1.564
     constant = arrhenius(KMOL_NH3 / HOUR * k["rate_constant"], k["activation_energy"], T)
     return constant * driving_force / (1 + coverage) ** (2 * k["alpha"])
 
 
+@stops_itself
 def rossetti(gas: Gas, k: Mapping[str, Scalar]) -> Scalar:
     """Ruthenium on carbon, in mol N2/(L h). Rossetti et al., Ind. Eng. Chem. Res. 45 (2006) 4150.
 
@@ -92,8 +107,10 @@ def rossetti(gas: Gas, k: Mapping[str, Scalar]) -> Scalar:
     """
     nitrogen, hydrogen, ammonia = _activities(gas)
     T = gas.temperature
-    forward = nitrogen**0.5 * hydrogen**0.375 / ammonia**0.25
-    reverse = ammonia**0.75 / (equilibrium_constant(T) * hydrogen**1.125)
+    root = nitrogen / sqrt(sqrt(nitrogen**2 + 1e-16))  # aN2^0.5, with a finite slope at zero
+    fourth_root = sqrt(sqrt(ammonia))
+    forward = _supply(gas, "H2") * root * hydrogen**0.375 / fourth_root
+    reverse = _supply(gas, "NH3") * ammonia / fourth_root / (equilibrium_constant(T) * hydrogen**1.125)
     on_hydrogen = arrhenius(k["hydrogen_adsorption_constant"], -k["hydrogen_adsorption_heat"], T) * hydrogen**0.3
     on_ammonia = arrhenius(k["adsorption_constant"], -k["adsorption_heat"], T) * ammonia**0.2
     constant = arrhenius(1000 / HOUR * k["rate_constant"], k["activation_energy"], T)

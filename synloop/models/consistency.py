@@ -37,7 +37,7 @@ def equilibrium_warnings(chemistry: Chemistry, constants: Mapping[str, float], s
     gas, messages = _Exact(**vars(chemistry.gas(state))), []
     for index, reaction in enumerate(chemistry.reactions):
         pures = [(nu, chemistry.fluid.components[name]) for name, nu in reaction.items()]
-        if not all(_gives_k(pure) for _, pure in pures):
+        if not all(gives_k(pure) for _, pure in pures):
             continue
         ideal = formation_ln_k(pures, state.temperature) - sum(reaction.values()) * math.log(
             state.pressure / P_STANDARD
@@ -48,7 +48,7 @@ def equilibrium_warnings(chemistry: Chemistry, constants: Mapping[str, float], s
         def rate(ln_quotient: float, index: int = index) -> float:
             y = _with_quotient(state.mole_fractions, chemistry.reactions[index], ln_quotient)
             try:
-                value = chemistry.rates(replace(gas, mole_fractions=y), constants)[index]
+                value = chemistry.as_written(replace(gas, mole_fractions=y), constants)[index]
             except (ArithmeticError, ValueError, TypeError, InputError):
                 return math.nan
             return math.nan if isinstance(value, complex) else float(value)
@@ -69,7 +69,7 @@ def equilibrium_warnings(chemistry: Chemistry, constants: Mapping[str, float], s
     return messages
 
 
-def _gives_k(pure: "Component") -> bool:
+def gives_k(pure: "Component") -> bool:
     """A constant heat capacity is a shortcut for an energy balance, and does not carry K far from 25 degC."""
     has_formation_data = None not in (pure.formation_enthalpy, pure.formation_gibbs_energy)
     return has_formation_data and len(pure.heat_capacity) > 1

@@ -1,11 +1,14 @@
 """What a rate law is, and what it sees of the gas. Nothing here is specific to ammonia."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
 from typing import TYPE_CHECKING
 
-from synloop.algebra import Scalar, exp, smooth_max
+import numpy as np
+
+from synloop.algebra import Scalar, absolute, exp, smooth_max
 from synloop.constants import R
 from synloop.errors import InputError
 
@@ -15,10 +18,40 @@ if TYPE_CHECKING:
 TRACE = 1e-5
 """Mole fraction below which `Gas.fugacity` and `Gas.partial_pressure` level off when asked for a positive value."""
 
+EXHAUSTED = 1e-12
+"""Mole fraction below which any reaction that consumes a species fades out."""
+
+SCARCE = 1e-8
+"""The same for a law of an order below one in that species, which uses it up within a finite volume."""
+
+CORE = 0.02
+"""In a pellet such a law fades from this share of the surface's fraction, since no mesh follows a dead core's edge."""
+
 
 def arrhenius(factor: Scalar, energy: Scalar, temperature: Scalar) -> Scalar:
     """k = k0 exp(-E/RT), with E in J/mol."""
     return factor * exp(-energy / R / temperature)
+
+
+def _excess(x: Scalar) -> Scalar:
+    """max(x, 0), with no rounding error, and in terms that every Pyomo solver takes."""
+    return 0.5 * (x + absolute(x))
+
+
+def _least(values: Iterable[Scalar]) -> Scalar:
+    return reduce(lambda a, b: 0.5 * (a + b - absolute(a - b)), values)
+
+
+def _half_shortage(gas: "Gas", side: Mapping[str, bool]) -> Scalar:
+    """max(1 - y/enough, 0)/2 for the scarcest species of a side, which says of each if its order is low."""
+    shortages = []
+    for is_low in sorted(set(side.values())):
+        names, enough = [j for j in side if side[j] == is_low], SCARCE if is_low else EXHAUSTED
+        if is_low and (surface := gas.surface) is not None:
+            enough = enough + CORE * _excess(_least(surface[j] for j in names))
+        gap = 0.25 - 0.25 / enough * _least(gas.mole_fractions[j] for j in names)
+        shortages.append(gap + absolute(gap))
+    return reduce(lambda a, b: a + _excess(b - a), shortages)
 
 
 @dataclass(frozen=True)
@@ -32,6 +65,8 @@ class Gas:
     fugacity_coefficient: Callable[[str], Scalar]
     own_name: Callable[[str], str]
     """Maps any name, formula or CAS number of a component to the key that `mole_fractions` uses."""
+    surface: Mapping[str, Scalar] | None = None
+    """Inside a pellet, the mole fractions at its surface."""
 
     def mole_fraction(self, name: str, *, positive: bool = False) -> Scalar:
         """y. With `positive`, a value that stays above zero, for laws that divide by it or take its root."""
@@ -52,7 +87,7 @@ class Gas:
 
     def with_fractions(self, mole_fractions: Mapping[str, Scalar]) -> "Gas":
         """The gas inside a pellet: another composition at the same density and fugacity coefficients."""
-        return replace(self, mole_fractions=mole_fractions)
+        return replace(self, mole_fractions=mole_fractions, surface=self.mole_fractions)
 
 
 @dataclass(frozen=True)
@@ -66,6 +101,12 @@ class Parameter:
 
 
 Rate = Callable[[Gas, Mapping[str, Scalar]], Scalar]
+
+
+def stops_itself(rate: Rate) -> Rate:
+    """Marks a rate of which each term vanishes with what it consumes, so that `Chemistry.rates` need add nothing."""
+    vars(rate)["stops_itself"] = True
+    return rate
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +199,28 @@ class Chemistry:
         )
 
     def rates(self, gas: Gas, parameters: Mapping[str, Scalar]) -> list[Scalar]:
-        """Intrinsic rate of each reaction, mol/(m3 of bed s)."""
+        """Intrinsic rate of each reaction, mol/(m3 of bed s): the law's, times min(1, y/`EXHAUSTED`).
+
+        y is the least mole fraction on the side that the rate consumes. Above that limit the rate is unchanged to the
+        last digit. Below zero it turns round, so a solver that overshoots is led back.
+        """
+        if getattr(self.law.rate, "stops_itself", False):
+            return self.as_written(gas, parameters)
+        y = gas.mole_fractions
+        floors = {j: y[j] + _excess(floor - y[j]) for j, floor in self._floors.items()}
+        rates = self.as_written(replace(gas, mole_fractions={**y, **floors}), parameters)
+        limited = []
+        for rate, sides in zip(rates, self._sides, strict=True):
+            forward, reverse = (_half_shortage(gas, side) for side in sides)
+            limited.append(rate * (1 - forward - reverse) - absolute(rate) * (forward - reverse))
+        return limited
+
+    def can_react(self, amounts: Mapping[str, float]) -> bool:
+        """Whether a gas holds all the reactants, or all the products, of at least one reaction."""
+        return any(all(amounts[j] > 0 for j in _side(nu, sign)) for nu in self.reactions for sign in (-1, 1))
+
+    def as_written(self, gas: Gas, parameters: Mapping[str, Scalar]) -> list[Scalar]:
+        """The law's own rates, whether or not the gas can supply them."""
         rates = self.law.rate(gas, parameters)
         rates = list(rates) if isinstance(rates, (list, tuple)) else [rates]
         if len(rates) != len(self.reactions):
@@ -168,3 +230,40 @@ class Chemistry:
     def formation(self, name: str, extents: Sequence[Scalar]) -> Scalar:
         """Net amount of a component made by the given extents, or rates, of the reactions."""
         return sum(r[name] * extent for r, extent in zip(self.reactions, extents, strict=True) if name in r)
+
+    @cached_property
+    def _floors(self) -> dict[str, float]:
+        """The least fraction that the law is shown of each species whose root, logarithm or reciprocal it takes."""
+        names = self.fluid.names if self._trial({}) else []
+        low = {j for sides in self._sides for side in sides for j in side if side[j]}
+        singular = (j for j in names if not (self._trial({j: 0.0}) and self._trial({j: -SCARCE})))
+        return {j: SCARCE if j in low else EXHAUSTED for j in singular}
+
+    @cached_property
+    def _sides(self) -> list[list[dict[str, bool]]]:
+        """For each reaction, its reactants and its products, each with whether the law's order in it is below 5/6."""
+
+        def is_low(r: int, name: str) -> bool:
+            less, more = self._trial({name: 1e-6 * SCARCE}), self._trial({name: SCARCE})
+            sign = -self.reactions[r][name]
+            return bool(less and more and sign * less[r] > 1e-5 * sign * more[r] > 0)
+
+        return [[{j: is_low(r, j) for j in _side(nu, sign)} for sign in (-1, 1)] for r, nu in enumerate(self.reactions)]
+
+    def _trial(self, changed: Mapping[str, float]) -> list[float] | None:
+        """The rates in an ordinary gas with some fractions changed, or None if they are not real numbers.
+
+        The constants are moved off their values, since an order that is a parameter need not stay a whole number.
+        """
+        constants = {key: 1.001 * constant.value for key, constant in self.law.constants.items()}
+        y = {**dict.fromkeys(self.fluid.names, 0.1), **changed}
+        try:
+            with np.errstate(all="ignore"):
+                rates = self.as_written(Gas(700.0, 1e6, 170.0, y, lambda _: 1.0, self.own_name), constants)
+        except (ArithmeticError, ValueError, TypeError, AttributeError):
+            return None
+        return rates if all(isinstance(rate, (int, float)) and math.isfinite(rate) for rate in rates) else None
+
+
+def _side(reaction: Mapping[str, float], sign: int) -> list[str]:
+    return [name for name, nu in reaction.items() if sign * nu > 0]

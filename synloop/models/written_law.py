@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
-from synloop.algebra import Scalar, maximum, minimum
+from synloop.algebra import Scalar
 from synloop.constants import R
 from synloop.errors import InputError
 from synloop.models.kinetics import Gas, RateLaw
@@ -42,11 +42,9 @@ class WrittenRates:
     """The `rate` of a written law: plain data that is called like a function.
 
     Where a formula divides by a species, or takes its root or logarithm, that species levels off just above zero
-    (`Gas.mole_fraction`). Such a rate, like one that never mentions a reactant, would go on when the reactant is gone,
-    so it is multiplied by y/(that positive y): within 3e-5 of 1 above 0.1 %, and 0 at y = 0.
+    (`Gas.mole_fraction`). `Chemistry.rates` stops it when a reactant is gone.
     """
 
-    reactions: tuple[Mapping[str, float], ...]
     rates: tuple[Expression, ...]
     terms: Mapping[str, Expression]
     """Each after those that it uses."""
@@ -67,44 +65,13 @@ class WrittenRates:
         for name, term in self.terms.items():
             known[name] = term.evaluate(known)
         unit = self.rate_unit * k[DENSITY] if self.per_mass else self.rate_unit
-        return [
-            unit * self._while_supplied(rate.evaluate(known), gas, reaction, kept_positive, uses)
-            for rate, reaction, uses in zip(self.rates, self.reactions, self._species_used, strict=True)
-        ]
-
-    @staticmethod
-    def _while_supplied(
-        rate: Scalar, gas: Gas, reaction: Mapping[str, float], kept_positive: set[str], uses: set[str]
-    ) -> Scalar:
-        """The rate, brought to a stop in either direction as a species that it consumes runs out."""
-        mentioned = {gas.own_name(species) for species in uses}
-        supply: dict[bool, Scalar] = {}
-        for species, nu in reaction.items():
-            own = gas.own_name(species)
-            if own in kept_positive if own in mentioned else nu < 0:
-                share = gas.mole_fraction(own) / gas.mole_fraction(own, positive=True)
-                supply[nu < 0] = minimum(supply[nu < 0], share) if (nu < 0) in supply else share
-        if not supply:
-            return rate
-        return maximum(rate, 0.0) * supply.get(True, 1.0) + minimum(rate, 0.0) * supply.get(False, 1.0)
+        return [unit * rate.evaluate(known) for rate in self.rates]
 
     @cached_property
     def species_names(self) -> list[str]:
         """The likes of p.CO that the formulas read."""
         formulas = (*self.terms.values(), *self.rates)
         return list(dict.fromkeys(name for formula in formulas for name in formula.names if species_in(name)))
-
-    @cached_property
-    def _species_used(self) -> list[set[str]]:
-        """By each rate, itself or through terms."""
-        by_term: dict[str, set[str]] = {}
-
-        def used(formula: Expression) -> set[str]:
-            return {species for name in formula.names for species in by_term.get(name, {species_in(name)}) if species}
-
-        for name, term in self.terms.items():
-            by_term[name] = used(term)
-        return [used(rate) for rate in self.rates]
 
     @property
     def _singular(self) -> set[str]:

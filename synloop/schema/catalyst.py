@@ -152,13 +152,11 @@ class CatalyticSpec(Spec):
     def chemistry(self) -> Chemistry:
         return Chemistry(self.catalyst.law, self.fluid, FUGACITIES[self.catalyst.fugacity or "eos"])
 
-    @cached_property
-    def _reactants(self) -> list[str]:
-        if self.catalyst.law.reactions == [SYNTHESIS]:
-            return [self.chemistry.own_name("N2"), self.chemistry.own_name("H2")]
-        return [self.chemistry.reactant]
-
     def check(self, inputs: Mapping[str, float]) -> None:
-        for name in self._reactants:
-            if inputs[COMPOSITION + name] <= 0:
-                raise InputError(f"{COMPOSITION}{name} is 0, and the reaction needs it. Give the feed some {name}.")
+        fed = {name: inputs[COMPOSITION + name] for reaction in self.chemistry.reactions for name in reaction}
+        if not self.chemistry.can_react(fed):
+            name = next(j for j, nu in self.chemistry.reactions[0].items() if nu < 0 and not fed[j] > 0)
+            raise InputError(
+                f"{COMPOSITION}{name} is 0, and the reaction needs it: on this feed nothing can react, forwards or "
+                f"backwards. Give the feed some {name}."
+            )

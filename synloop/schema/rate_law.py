@@ -104,7 +104,7 @@ def written_law(given: Kinetics, parameters: Mapping[str, Parameter], density: f
 
     rate_unit, per_mass = _rate_unit(given.rate_unit, density)
     pressure_unit = _pressure_unit(given.pressure_unit, formulas.values())
-    rate = WrittenRates(reactions, tuple(rates.values()), terms, pressure_unit, rate_unit, per_mass)
+    rate = WrittenRates(tuple(rates.values()), terms, pressure_unit, rate_unit, per_mass)
     # Kept positive, a pre-exponential factor is fitted by its logarithm.
     constants = {
         name: replace(p, lower=0.0) if name in rate.pre_exponentials and p.lower == -math.inf and p.value >= 0 else p

@@ -105,7 +105,7 @@ def test_units(rate, keys, expected):
 def test_closed_forms_with_species_that_are_absent_or_run_out(rate, k, left):
     result = laboratory(rate, parameters={"k": k}).solve({"mesh.tolerance": 1e-6} if 0 < left < 1e-3 else {})
     assert result["outlet.y.CO"] == pytest.approx(left, rel=2e-4 if left > 1e-3 else 5e-3, abs=1e-9)
-    assert not any("equilibrium" in warning for warning in result.warnings)
+    assert not any("own equilibrium" in warning for warning in result.warnings)
 
 
 def test_a_law_that_divides_by_an_absent_reactant_runs_backwards():
