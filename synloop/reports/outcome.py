@@ -39,7 +39,8 @@ class Table:
 class Node:
     """A unit in a drawing.
 
-    Its kind is feed, product, bed, cooler, exchanger, mixer, splitter, compressor, separator or reactor.
+    Its kind is feed, product, bed, heater, cooler, exchanger, mixer, splitter, compressor, valve, separator, membrane
+    or reactor. Any other kind is drawn as a box.
     """
 
     id: str
@@ -49,11 +50,13 @@ class Node:
 
 @dataclass(frozen=True)
 class Edge:
-    """A stream between the nodes with these ids."""
+    """A stream between the nodes with these ids. A port is the unit's key for it: inlet, hot_outlet, vapor ..."""
 
     source: str
     target: str
     label: str = ""
+    source_port: str = ""
+    target_port: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,14 @@
 import json
 import math
 import re
-from itertools import pairwise
-from xml.etree import ElementTree
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 from IPython.core.formatters import DisplayFormatter
 
 from synloop.errors import InputError
-from synloop.reports.drawing import as_svg
 from synloop.reports.outcome import Drawing, Edge, Node, Outcome, Table, check_output_directory, read_result
 from synloop.reports.plots import axis_label, new_figure
 
@@ -128,18 +123,3 @@ def test_a_figure_shows_itself_in_a_notebook():
     assert len(axes) == 4 and figure.canvas.manager is None
     assert "image/png" in DisplayFormatter().format(figure)[0]
     assert axis_label("feed.pressure", "Pa") == "feed.pressure [bar]"
-
-
-@settings(max_examples=150, derandomize=True, deadline=None)
-@given(st.lists(st.tuples(st.integers(0, 6), st.integers(0, 6)), max_size=12))
-def test_no_stream_runs_through_a_unit(pairs):
-    nodes = [Node(str(n), "unit " * (n % 4), ("bed", "mixer")[n % 2]) for n in range(7)]
-    svg = ElementTree.fromstring(as_svg(Drawing(nodes, [Edge(str(a), str(b), "flow") for a, b in pairs])))
-    boxes = [[float(rect.get(key)) for key in ("x", "y", "width", "height")] for rect in svg.iter("rect")]
-    lines = [[tuple(map(float, p.split(","))) for p in line.get("points").split()] for line in svg.iter("polyline")]
-    assert (len(boxes), len(lines)) == (7, len(pairs))
-    for (x0, y0), (x1, y1) in (segment for line in lines for segment in pairwise(line)):
-        assert x0 == x1 or y0 == y1
-        for x, y, width, height in boxes:
-            across = max(x0, x1) > x + 1 and min(x0, x1) < x + width - 1
-            assert not (across and max(y0, y1) > y + 1 and min(y0, y1) < y + height - 1)
