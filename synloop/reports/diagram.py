@@ -48,11 +48,22 @@ class Diagram:
     units: list[Unit]
     lines: list[Line]
     clashes: int
+    crossings: int
 
 
 def lay_out(drawing: Drawing) -> Diagram:
+    """The diagram. Crossings are known only once the lines are drawn, so a small plant with many is placed anew."""
+    tried = []
+    for seed in range(3 if len(drawing.nodes) <= 40 else 1):
+        tried.append(diagram := _spread(drawing, place(drawing, seed)))
+        if not diagram.clashes and diagram.crossings <= 1 + len(drawing.edges) // 10:
+            break
+    return min(tried, key=lambda diagram: (diagram.clashes, diagram.crossings))
+
+
+def _spread(drawing: Drawing, placed: list[Placed]) -> Diagram:
     """The diagram, spread out as far as it takes to leave nothing on top of anything else."""
-    placed, tried = place(drawing), []
+    tried = []
     for slack in (0, 2, 5, 10):
         tried.append(_Draft(drawing, placed, slack).diagram)
         if not tried[-1].clashes:
@@ -135,7 +146,8 @@ class _Draft:
         paths = {edge: self._path(edge) for edge in order if not self._span(edge)[0]}
         units = [self._unit(*each) for each in zip(drawing.nodes, placed, self.boxes, strict=True)]
         lines = {edge: self._line(edge, paths.get(edge) or self._path(edge)) for edge in order}
-        self.diagram = Diagram(units, [lines[edge] for edge in sorted(lines)], self.sheet.clashes)
+        crossings = len(self.sheet.lines[0] & self.sheet.lines[1])
+        self.diagram = Diagram(units, [lines[edge] for edge in sorted(lines)], self.sheet.clashes, crossings)
 
     def _axis(self, axis: int, halves: list[Point], slack: int) -> tuple[dict[int, int], int]:
         """The middle of each column or row that is in use, and the sheet's extent."""

@@ -68,7 +68,7 @@ def is_second_pass(port: str) -> bool:
     return port.startswith(("tube_", "cold_", "permeate"))
 
 
-def place(drawing: Drawing) -> list[Placed]:
+def place(drawing: Drawing, seed: int) -> list[Placed]:
     """The place of each node, in their order."""
     number = {node.id: n for n, node in enumerate(drawing.nodes)}
     ends: list[list[End]] = [[] for _ in drawing.nodes]
@@ -77,7 +77,7 @@ def place(drawing: Drawing) -> list[Placed]:
         ends[source].append(End(n, True, edge.source_port or edge.target.partition(" ")[0], target))
         ends[target].append(End(n, False, edge.target_port, source))
     grid = _Grid([node.kind for node in drawing.nodes], ends)
-    grid.anneal()
+    grid.anneal(seed)
     return list(map(Placed, grid.cells, _settled_poses(grid, ends), ends))
 
 
@@ -174,7 +174,8 @@ def _along_the_flow(kinds: list[str], ends: list[list[End]]) -> list[int]:
         return sorted(some, key=lambda step: -len(ahead[step]))
 
     waiting = Counter(step for onward in after.values() for step in onward)
-    sources, order = longest_first(step for step in after if not waiting[step]), {}
+    sources = longest_first(step for step in after if not waiting[step])
+    order: dict[int, None] = {}
     while sources:
         stack = [sources.pop(0)]
         while stack:
@@ -272,9 +273,9 @@ class _Grid:
         self._swap(swaps)
         return rise
 
-    def anneal(self) -> None:
+    def anneal(self, seed: int) -> None:
         """Move units next to their neighbours, alone or with their feeds and products, and keep the best found."""
-        count, chance = len(self.cells), random.Random(0).random
+        count, chance = len(self.cells), random.Random(seed).random
         recycles = max(len(self.links) - count + 1, 0)
         if count <= COLUMNS and not recycles and all(len(others) <= 2 for others in self.others):
             return
