@@ -108,13 +108,13 @@ def rossetti(gas: Gas, k: Mapping[str, Scalar]) -> Scalar:
     nitrogen, hydrogen, ammonia = _activities(gas)
     T = gas.temperature
     root = nitrogen / sqrt(sqrt(nitrogen**2 + 1e-16))  # aN2^0.5, with a finite slope at zero
-    fourth_root = sqrt(sqrt(ammonia))
-    forward = _supply(gas, "H2") * root * hydrogen**0.375 / fourth_root
-    reverse = _supply(gas, "NH3") * ammonia / fourth_root / (equilibrium_constant(T) * hydrogen**1.125)
+    power = hydrogen**0.375
+    forward = _supply(gas, "H2") * root * power
+    reverse = gas.fugacity("NH3") / ATM / (equilibrium_constant(T) * power**3)
     on_hydrogen = arrhenius(k["hydrogen_adsorption_constant"], -k["hydrogen_adsorption_heat"], T) * hydrogen**0.3
     on_ammonia = arrhenius(k["adsorption_constant"], -k["adsorption_heat"], T) * ammonia**0.2
     constant = arrhenius(1000 / HOUR * k["rate_constant"], k["activation_energy"], T)
-    return constant * (forward - reverse) / (1 + on_hydrogen + on_ammonia)
+    return constant * (forward - reverse) / (sqrt(sqrt(ammonia)) * (1 + on_hydrogen + on_ammonia))
 
 
 def _factor(value: float) -> Parameter:
