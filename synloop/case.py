@@ -26,7 +26,9 @@ if TYPE_CHECKING:
     from synloop.flowsheets.solution import Solution
     from synloop.studies.comparison import Comparison
     from synloop.studies.fit import FitResult
+    from synloop.studies.next_runs.outcome import NextRuns
     from synloop.studies.optimize.outcome import Optimum
+    from synloop.studies.ranking import Ranking
     from synloop.studies.steady_states.outcome import SteadyStates
     from synloop.studies.sweep.outcome import Sweep
 
@@ -112,6 +114,33 @@ class Case:
         from synloop.studies.fit import fit
 
         return fit(self, data, {"parameters": parameters, **settings})
+
+    def rank(self, laws: Any, data: Any = None, parameters: Any = None, **settings: Any) -> Ranking:
+        """Fit the case's own law and these others to the same data, as `fit` does, and rank them by AIC.
+
+        `laws` lists names of rate laws, RateLaws, cases or case files. A dictionary by label may hold changes too.
+        """
+        from synloop.studies.ranking import rank
+
+        return rank(self, laws, data, {"parameters": parameters, **settings}, load)
+
+    def next_runs(
+        self,
+        vary: Mapping[str, Any],
+        runs: int | None = None,
+        data: Any = None,
+        parameters: Any = None,
+        *,
+        measure: str | Sequence[str] | None = None,
+        **settings: Any,
+    ) -> NextRuns:
+        """The runs, with each input in `vary` between two ends, that most narrow the parameters (D-optimal).
+
+        `measure` names the results that a run reads. The rest is as for `fit`; `data=[]` ignores the case's own.
+        """
+        from synloop.studies.next_runs import next_runs
+
+        return next_runs(self, vary, runs, data, measure, {"parameters": parameters, **settings})
 
     def optimize(
         self,

@@ -11,6 +11,7 @@ UNITS = {
     "cold": "K",
     "production": "kg/s",
     "power": "W",
+    "pressure_drop": "Pa",
     "feed.pressure": "Pa",
     "molar_flow": "mol/s",
     "y.n-decane": "",
@@ -85,6 +86,7 @@ def test_results_use_each_other_in_any_order():
         ({"x": {"expression": "power", "unit": "t/d"}}, "given as 't/d', but the expression is in W"),
         ({"x": {"expression": "hot - 400 [degC]", "unit": "degC"}}, "is a difference"),
         ({"x": {"expression": "2 * abs(y)", "unit": "degF"}, "y": "hot - cold"}, "is a difference"),
+        ({"x": {"expression": "2 * pressure_drop", "unit": "barg"}}, "is a difference"),
         ({f"x{n}": "hot" for n in range(201)}, "at most 200"),
     ],
 )

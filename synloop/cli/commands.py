@@ -50,6 +50,16 @@ def _fit_settings(flags: Mapping[str, Any]) -> dict[str, Any]:
     return options
 
 
+def _rank(case: Case, arguments: argparse.Namespace) -> Outcome:
+    return case.rank(arguments.law, arguments.data or None, **_fit_settings(vars(arguments)))
+
+
+def _next_runs(case: Case, arguments: argparse.Namespace) -> Outcome:
+    vary = {name: str(ends) for name, ends in map(parse_setting, arguments.vary)}
+    settings = _fit_settings(vars(arguments))
+    return case.next_runs(vary, arguments.runs, arguments.data or None, measure=arguments.measure, **settings)
+
+
 def _optimize(case: Case, arguments: argparse.Namespace) -> Outcome:
     table = {key: item for key, item in case.spec.optimize or () if item}
     for key, texts in (("at_most", arguments.at_most), ("at_least", arguments.at_least), ("totals", arguments.total)):
@@ -79,4 +89,12 @@ def _steady_states(case: Case, arguments: argparse.Namespace) -> Outcome:
     return case.steady_states(name, between if equals else None)
 
 
-STUDIES = {"run": _run, "fit": _fit, "optimize": _optimize, "sweep": _sweep, "steady-states": _steady_states}
+STUDIES = {
+    "run": _run,
+    "fit": _fit,
+    "rank": _rank,
+    "next-runs": _next_runs,
+    "optimize": _optimize,
+    "sweep": _sweep,
+    "steady-states": _steady_states,
+}

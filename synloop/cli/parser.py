@@ -36,6 +36,8 @@ def _parser() -> argparse.ArgumentParser:
 
     _add_run_options(command("run", "solve a case"))
     _add_fit_options(command("fit", "fit inputs to measurements"))
+    _add_rank_options(command("rank", "fit several rate laws to the same measurements, and rank them"))
+    _add_next_runs_options(command("next-runs", "choose the runs that most narrow the parameters"))
 
     _add_optimize_options(command("optimize", "find the best inputs, as the case's [optimize] table asks"))
     _add_sweep_options(command("sweep", "solve a grid or a table of points"))
@@ -72,6 +74,19 @@ def _add_fit_options(fit: argparse.ArgumentParser) -> None:
     fit.add_argument("--per-isotherm", action="store_true", default=None, help="also fit each temperature by itself")
 
 
+def _add_rank_options(rank: argparse.ArgumentParser) -> None:
+    summary = "a built-in law or a case file, to set against the case's own"
+    rank.add_argument("--law", action="append", required=True, metavar="NAME|FILE", help=summary)
+    _add_fit_options(rank)
+
+
+def _add_next_runs_options(runs: argparse.ArgumentParser) -> None:
+    runs.add_argument("--vary", action="append", required=True, metavar="NAME=FROM:TO", help="a condition's range")
+    runs.add_argument("--runs", type=int, metavar="N", help="how many; by default one for each parameter")
+    runs.add_argument("--measure", action="append", metavar="NAME", help="a result that each run reads")
+    _add_fit_options(runs)
+
+
 def _add_optimize_options(optimize: argparse.ArgumentParser) -> None:
     goal = optimize.add_mutually_exclusive_group()
     goal.add_argument("--maximize", metavar="NAME", help="the result to make highest")
@@ -101,7 +116,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     """Tables may follow the options, where argparse no longer looks for them."""
     parser = _parser()
     arguments, rest = parser.parse_known_args(argv)
-    if rest and (arguments.command != "fit" or any(word.startswith("-") for word in rest)):
+    if rest and ("data" not in arguments or any(word.startswith("-") for word in rest)):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if rest:
         arguments.data += rest

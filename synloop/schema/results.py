@@ -11,6 +11,7 @@ from synloop.errors import InputError
 from synloop.quantities.expressions import parse
 from synloop.quantities.expressions.dimensions import Kind, kind_of
 from synloop.quantities.expressions.expression import Expression, in_order
+from synloop.quantities.names import is_difference
 from synloop.quantities.units import quoted
 from synloop.quantities.unittext import UnitError, parse_unit
 from synloop.schema.base import HERE, Section
@@ -107,7 +108,7 @@ def derive(
         expression.require(known, field)
         for used in expression.names:
             if used not in kinds:
-                kind = Kind.of(units[used])
+                kind = replace(Kind.of(units[used]), level=float(not is_difference(used)))
                 kinds[used] = kind.times(money) if _MONEY.fullmatch(used) and not kind.currencies else kind
         kind = kinds[name] = replace(kind_of(expression, kinds, field), shifted=None)
         _check_unit(kind, shown, field)

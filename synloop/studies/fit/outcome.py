@@ -67,6 +67,9 @@ class FitResult(ByName, OfCase):
         self.covariance = DataFrame(estimate.covariance, index=names, columns=names)
         self.correlation = DataFrame(estimate.correlation, index=names, columns=names)
         self.chi_square, self.degrees_of_freedom = estimate.chi_square, estimate.freedom
+        self.stated, point = estimate.model.stated, estimate.point
+        self.information = (point.jacobian.T * point.weights) @ point.jacobian / (estimate.variance or math.nan)
+        """The covariance's inverse, which exists even where the data do not determine a parameter."""
         self.case = self._case = case.with_values({name: entry["value"] for name, entry in self.parameters.items()})
         self.remarks: list[str] = []
         self.title = f"Fit of {case.title}"
