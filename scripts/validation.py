@@ -33,6 +33,7 @@ def page(tube_cooled: FitResult) -> str:
         **fluids.chens_flashes(),
         **fluids.holdup(),
         **fluids.water_gas_shift(),
+        **fluids.methanol(),
         **fluids.quiz(),
         **fluids.viscosity(),
     }

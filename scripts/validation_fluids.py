@@ -105,6 +105,16 @@ def water_gas_shift() -> dict[str, str]:
     return {"water_gas_shift": table(COMPARED, rows)}
 
 
+def methanol() -> dict[str, str]:
+    result, theirs = synloop.load("methanol-bench").solve(), published.METHANOL_BENCH
+    temperature, fraction = theirs
+    rows = [
+        ("Outlet temperature, K", f"about {theirs[temperature]:.0f}", f"{result[temperature]:.1f}"),
+        ("Methanol at the outlet, mol %", f"about {100 * theirs[fraction]:.2f}", f"{100 * result[fraction]:.2f}"),
+    ]
+    return {"methanol": table(["", "Their Fig. 5", "synloop"], rows)}
+
+
 def quiz() -> dict[str, str]:
     mixture, three, four = Raoult.shortcut(published.QUIZ_ALKANES), published.QUIZ_TERNARY, published.QUIZ_REFINERY
     ternary, refinery = published.QUIZ["ternary"], published.QUIZ["refinery"]

@@ -114,3 +114,6 @@ APPENDIX_M_BED = {  # SI
     "voidage": 0.563,
 }
 APPENDIX_M = {"dilute": 218.777, "dense": 219.84, "velocity": 20.10, "reynolds": 15.3}  # µP, µP and cm/s
+
+# Vanden Bussche & Froment, J. Catal. 161 (1996) 1: the outlet of their bench reactor, read off Fig. 5.
+METHANOL_BENCH = {"outlet.temperature": 551.0, "outlet.y.CH3OH": 0.0235}

@@ -143,7 +143,9 @@ def _as_case(case: Case, law: Any, catalysts: Sequence[str], load: Loader) -> Ca
             raise InputError(
                 f"The case has {len(catalysts)} catalysts, so a law's name is not enough. Give case files."
             )
-        return case.with_values({f"{catalysts[0]}.rate": law})
+        constants = (RATE_LAWS[law] if isinstance(law, str) else law).constants
+        as_published = {f"{catalysts[0]}.{key}": None for key in constants}  # the case's values are for its own law
+        return case.with_values({f"{catalysts[0]}.rate": law, **as_published})
     if isinstance(law, (str, os.PathLike)) and (os.path.exists(law) or law in examples() or Path(law).suffix):
         return load(law)
     raise InputError(f"{quoted(law)} is neither a rate law nor a case file. {suggestion(str(law), RATE_LAWS)}")

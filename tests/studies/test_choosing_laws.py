@@ -71,6 +71,12 @@ def test_a_ranking_is_saved_with_its_best_case(ranking, tmp_path):
     assert synloop.load(tmp_path / "best.toml").inputs[K] == ranking.fits["first order"][K]
 
 
+def test_a_named_law_comes_with_its_published_constants(example):
+    found = example("three-bed").rank("dyson-simon", parameters="catalyst.activity")
+    alphas = {label: fit["catalyst.alpha"] for label, fit in found.fits.items()}
+    assert alphas == {"dyson-simon": 0.5, "singh-saraf": example("three-bed").inputs["catalyst.alpha"]}
+
+
 def test_without_sigmas_their_scale_is_fitted_too(case, runs):
     found = case.rank({"slower": {"catalyst.activity": 0.5}}, runs, sigma={})
     (first, second), fit = found.scores.values(), found.fits["slower"]
@@ -109,7 +115,7 @@ def test_the_exchange_copes_with_many_ranges_and_failed_runs():
         return None if 0 < point[0] < 1 else np.outer(row, row)
 
     found = choose(information, 7, 8, np.zeros((8, 8)))
-    assert set(np.ravel(found)) <= {0, 1}
+    assert {point[0] for point in found} == {0, 1}
     assert abs(np.linalg.det(np.column_stack([np.ones(8), 2 * np.array(found) - 1]))) >= 0.6 * 8**4  # Hadamard's bound
 
 

@@ -66,11 +66,12 @@ def _grid(dimensions: int) -> list[Point]:
 
 
 def _neighbours(points: set[Point], step: float) -> list[Point]:
+    """Each with one condition moved by a step, or to an end of its range."""
     return [
         (*point[:axis], min(max(point[axis] + move, 0.0), 1.0), *point[axis + 1 :])
         for point in sorted(points)
         for axis in range(len(point))
-        for move in (-step, step)
+        for move in (-1.0, -step, step, 1.0)
     ]
 
 
