@@ -87,3 +87,5 @@ def test_prices_are_in_one_currency():
     assert loop.with_values({"prices": prices}).inputs["prices.ammonia"] == approx(38)
     with pytest.raises(synloop.InputError, match=r"mixes currencies.*power in CHF"):
         loop.resolve({"prices.power": "90 CHF/MWh"})
+    with pytest.raises(synloop.InputError, match="not in the case's currency"):
+        loop.solve(specify={"profit": "100 EUR/h"}, free=["prices.power"])

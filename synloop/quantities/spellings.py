@@ -90,7 +90,7 @@ PLANT_WORDS = {
 }
 """In lower case, since data sheets use any. Some are what `REWRITES` makes of a longer spelling."""
 
-_COUNTED = re.compile(r"(k|mm|m)(lb[sm]?|lbmole?|btu|kcal|scf|scm|ncm)", re.IGNORECASE)
+_COUNTED = re.compile(r"(k|mm|m)(lb[sm]?|lbmole?|btu|kcal|kj|scf|scm|ncm)", re.IGNORECASE)
 
 
 def counted(word: str) -> Unit | None:
@@ -98,7 +98,7 @@ def counted(word: str) -> Unit | None:
     if (match := _COUNTED.fullmatch(word)) is None:
         return None
     prefix, stem = match[1].lower(), match[2].lower()
-    unit = PLANT_WORDS.get(stem) or WORDS[stem.replace("btu", "Btu")]
+    unit = PLANT_WORDS.get(stem) or WORDS[{"btu": "Btu", "kj": "kJ"}.get(stem, stem)]
     is_thousand = prefix == "k" or (prefix == "m" and stem.startswith(("lb", "btu", "scf")))
     note = unit.note
     if prefix == "m":
@@ -155,15 +155,18 @@ REWRITES = [
         (r"^(|-+|–|—|1|none|dimensionless|frac(\.|tion)?)$", "1"),
         (r"(°|\bdeg(rees?)?|\bgrad)[ ._]*(?=(c|f|k|r|celsius|fahrenheit|kelvin)\b)", " "),
         (r"^k(90|68)$", "K"),  # kelvin on a named temperature scale
+        (r"(^|(?<=/))(k|mm|m)[ .-](?=(lb[sm]?|btu|scf\w?|kcal|[ns]m3)\b)", r"\2"),
+        (r"\bcu\.? ?(ft|m)\b", r"\g<1>3"),
+        (r"^(mm|in) hg$", r"\1Hg"),
         (rf"\b(k|mm|m)?n ?{_CUBED}(?![ *·]*(?:mol|kmol|s)\b)", r"\1ncm"),
         (rf"\b{_CUBED} ?(\(n\)|n\b|i\. ?n\.)|\bmn3", "ncm"),
         (rf"\b(k|mm|m)?(?:s|std\.? ?){_CUBED}", r"\1scm"),
         (rf"\b{_CUBED} ?\((s|std)\)", "scm"),
-        (r"\bncm(\^|\*\*)?3|\bncc\b|\bmln\b", "nml"),
+        (r"\bncm(\^|\*\*)?3|\bncc\b|\bmln\b|\bml ?\(n\)", "nml"),
         (r"\bscm(\^|\*\*)?3|\b(ml|cc|cm\^?3) ?\(?stp\b\)?", "scc"),
         (r"\bl ?\(?stp\b\)?", "sl"),
         (rf"\b{_CUBED} ?\(?stp\b\)?", "stpcm"),
-        (r"^ln(?=/)", "nl"),
+        (r"^l(n| ?\(n\))(?=/)", "nl"),
         (r"^(nl|sl|scc)p?m$", r"\1/min"),
         (r"^((?:k|mm|m)?(?:scf|scm|ncm))([hdm])$", lambda match: f"{match[1]}/{_PER[match[2].lower()]}"),
         (r"^m?tp([hday])$", lambda match: f"t/{_PER[match[1].lower()]}"),
@@ -174,7 +177,7 @@ REWRITES = [
         (r"\b(short|long)[ _-]tons?\b", r"\1ton"),
         (r"\bmetric[ _-]ton(ne)?s?\b", "t"),
         (r"\b(kg|lb|g)[ .-]?mole?s?\b(?! ?\^|\*\*|-\d)", r"\1mol"),
-        (r"^kgf?/cm\^?2", "at"),
+        (r"^kgf?/cm\^?2|^ksc(?=[ag]?$)", "at"),
         (r"^(mm|in)\.? ?(h2o|w\.?[cgs]\.?|aq)$", r"\1water"),
         (r"\bper\b", "/"),
         (r"\*\*", "^"),

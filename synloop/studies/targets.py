@@ -32,8 +32,8 @@ def amount(case: Case, value: Any, name: str, unit: str, table: str) -> float:
     difference = measure.kind.difference if measure is not None else is_difference(name)
     plain_is_si = isinstance(value, Si) or case.path is None
     basis = "mole" if measure is None else measure.kind.basis
-    if measure is not None:
-        measure.require_currency(value, f"{table}.{name}")
+    for price in (item for item in case.spec.inputs.values() if item.currency and item and unit.startswith("1/")):
+        price.require_currency(value, f"{table}.{name}")
     return to_si(value, unit, f"{table}.{name}", plain_is_si=plain_is_si, difference=difference, basis=basis)
 
 

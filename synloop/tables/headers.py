@@ -69,6 +69,7 @@ class Vocabulary:
             self._endings[_key(name.partition(".")[2]).casefold()].add(name)
         self._columns = {str(header): self._target(str(header), target) for header, target in columns.items()}
         self._entries = {_key(entry).casefold(): entry for entry in reversed(self._columns)}
+        self._all = "\n".join((*self._any_case, *self._entries))
         self._read: dict[str, Heading | None] = {}
 
     def heading(self, header: object) -> Heading | None:
@@ -84,6 +85,11 @@ class Vocabulary:
     def is_entry(self, header: str) -> bool:
         """Whether `columns` says what this header means."""
         return bool(header) and len(header) <= MAX_LENGTH and self._entry(header) is not None
+
+    def may_be_part(self, text: str) -> bool:
+        """Whether a text, less any unit, stands within some name or entry."""
+        stems = [text, *(name for name, unit, sure in _splits(text[:MAX_LENGTH]) if sure or " " not in unit)]
+        return any((key := _key(stem).casefold()) and key in self._all for stem in stems)
 
     def by_ending(self, header: str) -> Heading | None:
         """The one name that a header spells but for its first part: "cooler duty" for unit.cooler.duty."""

@@ -124,6 +124,7 @@ def _joined(
     parts: list[_Part], vocabulary: Vocabulary, *, mapped: bool
 ) -> tuple[Heading, str, set[tuple[int, int]]] | None:
     """The name that two or three cells of a column spell together. If one is `mapped`, only an entry outranks it."""
+    parts = [(kept, cell) for texts, cell in parts if (kept := list(filter(vocabulary.may_be_part, texts)))][-4:]
     for size in (3, 2):
         for chosen in list(combinations(parts, size))[::-1]:
             for text, alone in _spellings(chosen):
@@ -138,7 +139,7 @@ def _spellings(parts: tuple[_Part, ...]) -> Iterator[tuple[str, list[str]]]:
     """Each order of the parts with their unit at the end, and what would be left of it without its last part."""
     for order in permutations(parts):
         for varied, (texts, _) in enumerate(order):
-            for text in texts[varied > 0 :] if all(spellings for spellings, _ in order) else ():
+            for text in texts[varied > 0 :]:
                 cells = [text if n == varied else spellings[0] for n, (spellings, _) in enumerate(order)]
                 split = [_UNIT_AT_END.fullmatch(cell[:200]) or ("", "", "") for cell in cells]
                 stems, units = [match[1] for match in split], [match[2] for match in split if match[2]]
