@@ -17,8 +17,10 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.2
   - pint>=0.24
+  - pyarrow>=15
   - pydantic>=2.9
   - pyomo>=6.10,<7
+  - python-tzdata
   - rich>=13
   - scipy>=1.13
   - tomli-w>=1

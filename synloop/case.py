@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from synloop.flowsheets.solution import Solution
     from synloop.studies.comparison import Comparison
     from synloop.studies.fit import FitResult
+    from synloop.studies.monitor.outcome import Health
     from synloop.studies.next_runs.outcome import NextRuns
     from synloop.studies.optimize.outcome import Optimum
     from synloop.studies.ranking import Ranking
@@ -142,6 +143,16 @@ class Case:
 
         return next_runs(self, vary, runs, data, measure, {"parameters": parameters, **settings})
 
+    def monitor(self, data: Any = None, *, progress: bool | None = None, **settings: Any) -> Health:
+        """Follow inputs such as the activity through a historian's export: a path, a DataFrame or a list of them.
+
+        `settings` replace keys of [monitor]: track, window, sigma, columns, date_order, timezone, horizon, limit and
+        advice.
+        """
+        from synloop.studies.monitor import monitor
+
+        return monitor(self, data, settings, progress)
+
     def optimize(
         self,
         *,
@@ -223,15 +234,19 @@ class Case:
 
     @property
     def data_files(self) -> list[Path]:
-        """The tables that [fit] names. Their paths are relative to the case file."""
+        """The tables that [fit] names."""
+        return self.files(self.spec.fit.data if self.spec.fit else [])
+
+    def files(self, names: Sequence[str]) -> list[Path]:
+        """Paths that are relative to the case file."""
         folder = self.path.parent if self.path else Path()
-        names = self.spec.fit.data if self.spec.fit else []
         return [folder / os.path.expanduser(name.replace("\\", "/")) for name in names]
 
     @property
     def sources(self) -> list[Path]:
         """The user's files, which results must not overwrite."""
-        return [*([self.path] if self.path else []), *self.data_files]
+        exports = self.files(self.spec.monitor.data if self.spec.monitor else [])
+        return [*([self.path] if self.path else []), *self.data_files, *exports]
 
     @cached_property
     def simulator(self) -> Simulator:

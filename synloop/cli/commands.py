@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -35,13 +35,8 @@ def _fit_settings(flags: Mapping[str, Any]) -> dict[str, Any]:
     """The keys of [fit] that the flags of `synloop fit` give."""
     options = {key: flags[key] for key in ("loss", "intervals", "objective", "per_isotherm", "exclude")}
     for key, flag in (("sigma", "sigma"), ("columns", "column"), ("at_least", "at_least"), ("at_most", "at_most")):
-        for text in flags[flag] or ():
-            name, _, value = (part.strip() for part in text.rpartition("="))
-            if not (name and value):
-                raise InputError(
-                    f"--{flag.replace('_', '-')} {quoted(text)} is not NAME=VALUE. See `synloop fit --help`."
-                )
-            options.setdefault(key, {})[name] = value
+        if flags[flag]:
+            options[key] = _pairs(flags[flag], flag, "fit")
     for text in flags["param"] or ():
         name, bounded, bounds = text.partition("=")
         if bounded and bounds.count(":") != 1:
@@ -58,6 +53,27 @@ def _next_runs(case: Case, arguments: argparse.Namespace) -> Outcome:
     vary = {name: str(ends) for name, ends in map(parse_setting, arguments.vary)}
     settings = _fit_settings(vars(arguments))
     return case.next_runs(vary, arguments.runs, arguments.data or None, measure=arguments.measure, **settings)
+
+
+def _monitor(case: Case, arguments: argparse.Namespace) -> Outcome:
+    flags = vars(arguments)
+    options = {key: flags[key] for key in ("track", "window", "horizon", "date_order", "timezone")}
+    for key, flag in (("sigma", "sigma"), ("columns", "column"), ("limit", "limit")):
+        if flags[flag]:
+            options[key] = getattr(case.spec.monitor, key, {}) | _pairs(flags[flag], flag, "monitor")
+    return case.monitor(arguments.data or None, **options)
+
+
+def _pairs(texts: Sequence[str], flag: str, command: str) -> dict[str, str]:
+    pairs = {}
+    for text in texts:
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not (name and value):
+            raise InputError(
+                f"--{flag.replace('_', '-')} {quoted(text)} is not NAME=VALUE. See `synloop {command} --help`."
+            )
+        pairs[name] = value
+    return pairs
 
 
 def _optimize(case: Case, arguments: argparse.Namespace) -> Outcome:
@@ -94,6 +110,7 @@ STUDIES = {
     "fit": _fit,
     "rank": _rank,
     "next-runs": _next_runs,
+    "monitor": _monitor,
     "optimize": _optimize,
     "sweep": _sweep,
     "steady-states": _steady_states,

@@ -38,6 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_fit_options(command("fit", "fit inputs to measurements"))
     _add_rank_options(command("rank", "fit several rate laws to the same measurements, and rank them"))
     _add_next_runs_options(command("next-runs", "choose the runs that most narrow the parameters"))
+    _add_monitor_options(command("monitor", "follow the catalyst's health through a historian's export"))
 
     _add_optimize_options(command("optimize", "find the best inputs, as the case's [optimize] table asks"))
     _add_sweep_options(command("sweep", "solve a grid or a table of points"))
@@ -85,6 +86,23 @@ def _add_next_runs_options(runs: argparse.ArgumentParser) -> None:
     runs.add_argument("--runs", type=int, metavar="N", help="how many; by default one for each parameter")
     runs.add_argument("--measure", action="append", metavar="NAME", help="a result that each run reads")
     _add_fit_options(runs)
+
+
+def _add_monitor_options(monitor: argparse.ArgumentParser) -> None:
+    monitor.add_argument("data", nargs="*", metavar="DATA", help="CSV, xlsx or Parquet; by default as under [monitor]")
+    for flag, metavar, summary in (
+        ("--track", "NAME", "an input that changes with time; by default the activity"),
+        ("--sigma", "NAME=VALUE", 'a standard deviation, like "temperature=1 K"'),
+        ("--column", "TAG=NAME", 'what a tag measures, like "FI-101=feed.flow [t/h]"'),
+        ("--limit", "NAME=VALUE", "forecast when a tracked input reaches this"),
+    ):
+        monitor.add_argument(flag, action="append", metavar=metavar, help=summary)
+    monitor.add_argument("--window", metavar="TIME", help='the time that each estimate covers, like "1 d"')
+    monitor.add_argument("--horizon", metavar="TIME", help='how far to forecast, like "90 d"')
+    monitor.add_argument(
+        "--date-order", choices=("day-first", "month-first", "year-first"), help="how dates are written"
+    )
+    monitor.add_argument("--timezone", metavar="ZONE", help="that of the plant's clock, like Europe/Berlin")
 
 
 def _add_optimize_options(optimize: argparse.ArgumentParser) -> None:

@@ -2,11 +2,13 @@
 
 from synloop.schema.base import Section
 from synloop.schema.fit import Fit
+from synloop.schema.monitor import Monitor
 from synloop.schema.optimize import Optimize
 from synloop.schema.specify import Specify
 
 
 class Studies(Section):
     fit: Fit | None = None
+    monitor: Monitor | None = None
     optimize: Optimize | None = None
     specify: Specify | None = None

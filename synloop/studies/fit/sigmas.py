@@ -29,20 +29,23 @@ class Sigma:
 class Sigmas:
     """The stated standard deviations. A key is a whole name, its ending or a part such as `y`; the longest wins."""
 
-    def __init__(self, given: Mapping[str, Any], names: Collection[str], aliases: Mapping[str, str]) -> None:
+    def __init__(
+        self, given: Mapping[str, Any], names: Collection[str], aliases: Mapping[str, str], table: str = "fit"
+    ) -> None:
+        self._table = table
         self._given = given = {key if key in ("x", "y") else aliases.get(key, key): size for key, size in given.items()}
         self.with_units: dict[str, str] = {}
         """Those that were used, as a case file writes them."""
         for key in given:
             if not any(_closeness(key, name) for name in names):
                 endings = {*names, *(name.rpartition(".")[2] for name in names)}
-                raise InputError(f"fit.sigma: {quoted(key)} names no result. {suggestion(key, sorted(endings))}")
+                raise InputError(f"{table}.sigma: {quoted(key)} names no result. {suggestion(key, sorted(endings))}")
 
     def of(self, name: str, unit: str) -> Sigma | None:
         key = max(self._given, key=lambda key: _closeness(key, name), default=None)
         if key is None or not _closeness(key, name):
             return None
-        given, field = self._given[key], f"fit.sigma.{key}"
+        given, field = self._given[key], f"{self._table}.sigma.{key}"
         share = _RELATIVE.fullmatch(given[:200]) if isinstance(given, str) else None
         if share or (unit and isinstance(given, str) and given.rstrip().endswith("%")):
             sigma = Sigma(quantity(share[1] if share else given, "", field), relative=True)

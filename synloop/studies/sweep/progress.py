@@ -11,7 +11,7 @@ from importlib import import_module
 
 
 @contextmanager
-def progress_bar(total: int, wanted: bool | None) -> Iterator[Callable[[], None]]:
+def progress_bar(total: int, wanted: bool | None, title: str = "Sweep") -> Iterator[Callable[[], None]]:
     """On standard error, by default only in a terminal or a notebook. It has no thread, so workers can be forked."""
     from rich.console import Console
 
@@ -21,7 +21,7 @@ def progress_bar(total: int, wanted: bool | None) -> Iterator[Callable[[], None]
         return
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
-    columns = ("Sweep", BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
+    columns = (title, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
     bar = Progress(
         *columns, console=console, auto_refresh=False, transient=True, redirect_stdout=False, redirect_stderr=False
     )

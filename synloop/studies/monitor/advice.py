@@ -1,0 +1,99 @@
+"""The settings that suit today's catalyst, and what they win back."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from synloop.errors import SolveError
+from synloop.schema.optimize import Optimize
+from synloop.studies.monitor.estimate import Estimate
+
+if TYPE_CHECKING:
+    from synloop.case import Case
+
+PRODUCTION = "production"
+REACH = 25.0
+"""Unless the case says otherwise, advice moves a temperature by at most this many K."""
+_SHARE_REACH = 0.15
+_SAMPLES = 24
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Every value of today's plant as it runs, with the advised `inputs`, and with its first window's catalyst."""
+
+    objective: str
+    inputs: dict[str, float]
+    today: Mapping[str, float]
+    advised: Mapping[str, float]
+    fresh: Mapping[str, float]
+    limits: list[str]
+    basis: str
+    warnings: list[str]
+
+    def gain(self, name: str) -> float:
+        return self.advised[name] - self.today[name]
+
+    def loss(self, name: str) -> float:
+        return self.fresh[name] - self.today[name]
+
+
+def advise(today: Case, own: Optimize | None, estimate: Estimate, fresh: Mapping[str, float]) -> Advice:
+    """By monitor.advice, else by the case's [optimize]; what they leave out is filled in from the plant's record."""
+    stated = own or today.spec.optimize
+    table: dict[str, Any] = {key: item for key, item in stated or () if item}
+    basis = [f"The problem is that of [{'monitor.advice' if own else 'optimize'}]."] if stated else []
+    now = today.solve().values
+    if not table.keys() & {"maximize", "minimize"}:
+        table["maximize"] = _objective(now, estimate)
+    if "vary" not in table:
+        table["vary"] = _handles(today, estimate.tangents.names[: estimate.record.inputs])
+        basis.append(f"Each temperature may move by {REACH:g} K.")
+    if not table.keys() & {"at_most", "at_least"}:
+        table["at_most"] = _hottest(today, now, estimate)
+        basis.append("The catalyst may be no hotter than it has been in these readings.")
+    posed = today.edited({"optimize": {key: item for key, item in stated or () if item} or None})
+    best = posed.optimize(**{key: item for key, item in table.items() if not getattr(stated, key, None)})
+    limits = [entry["name"] for entry in best.active]
+    return Advice(
+        best.objective, best.inputs, now, best.values, today.solve(fresh).values, limits, " ".join(basis), best.warnings
+    )
+
+
+def _objective(values: Mapping[str, float], estimate: Estimate) -> str:
+    """The production; or where there is no such result, the measured mole fraction that activity raises most."""
+    if PRODUCTION in values:
+        return PRODUCTION
+    tangents, slopes = estimate.tangents, estimate.tangents.slopes[estimate.balance.slots[-1]]
+    rising = {name: slopes[row, estimate.record.inputs] for row, name in enumerate(tangents.results) if ".y." in name}
+    if max(rising.values(), default=0.0) <= 0:
+        raise SolveError("The case does not say what to make highest. Give `maximize` under [monitor.advice].")
+    return max(rising, key=rising.__getitem__)
+
+
+def _handles(case: Case, measured: Sequence[str]) -> dict[str, tuple[float, float]]:
+    """The inputs that set a bed's inlet temperature: itself, or else the temperatures and shares that move it."""
+    inputs, solution = case.spec.inputs, case.simulator.solve({})
+    chosen: list[Callable[[str], bool]] = [
+        lambda name: name.endswith(("inlet_temperature", "top_temperature")),
+        lambda name: (
+            name.endswith(".quench") or ".fraction." in name or (name in measured and inputs[name].unit == "K")
+        ),
+    ]
+    for test in chosen:
+        if names := [name for name in solution.given if name in inputs and test(name)]:
+            reach = {name: REACH if inputs[name].unit == "K" else min(_SHARE_REACH, inputs[name] / 2) for name in names}
+            return {n: (inputs[n] - r, min(inputs[n] + r, inputs[n].kind.upper)) for n, r in reach.items() if r}
+    raise SolveError("No input of the case sets an inlet temperature. Give `vary` under [monitor.advice].")
+
+
+def _hottest(case: Case, now: Mapping[str, float], estimate: Estimate) -> dict[str, float]:
+    """For every bed, the highest temperature that any has had: today, or at times spread over the record."""
+    names = [name for bed in case.simulator.system.sheet.stages if (name := f"{bed}.max_temperature") in now]
+    highest = max((now[name] for name in names), default=0.0)
+    for window in estimate.ok[:: len(estimate.ok) // _SAMPLES + 1]:
+        solution = estimate.tangents.solve(estimate.operating_point(int(window)))
+        highest = max([highest, *(solution[name] for name in names)])
+    return dict.fromkeys(names, highest)
