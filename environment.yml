@@ -20,7 +20,7 @@ dependencies:
   - pyarrow>=15
   - pydantic>=2.9
   - pyomo>=6.10,<7
-  - python-tzdata
+  - tzdata
   - rich>=13
   - scipy>=1.13
   - tomli-w>=1

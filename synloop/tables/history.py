@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from synloop.errors import InputError
+from synloop.quantities.names import is_difference
 from synloop.quantities.units import converter, display, quoted
+from synloop.quantities.unittext import parse_unit
 from synloop.tables.cells import decimal_marks, is_missing, read_cell, settle
 from synloop.tables.headers import Vocabulary, unbracketed
 from synloop.tables.history_files import Blocks, readings_of
@@ -59,7 +61,9 @@ def read_history(
     """Read text, xlsx or Parquet files, or DataFrames. `units` and `columns` are as for `read_table`."""
     reader = _Reader(Vocabulary(units, {}, columns), Calendar(date_order, timezone))
     for source in sources:
-        options = [(find_layout(head, reader.vocabulary), head, blocks) for head, blocks in readings_of(source)]
+        options = [
+            (find_layout(head, reader.vocabulary), head, blocks) for head, blocks in readings_of(source, list(columns))
+        ]
         usable = sorted((option for option in options if option[0].values), key=lambda option: -option[0].known)
         if not usable:
             raise _unreadable([(layout, head) for layout, head, _ in options], columns)
@@ -95,6 +99,9 @@ class _Reader:
         unread: list[Row] = []
         for block in blocks():
             rows = [row for row in block.rows if row.number > layout.header.number]
+            if hidden := [row.number for row in rows if row.number in block.set_aside]:
+                self._notes.append(f"{head.label}: {len(hidden)} row(s) are hidden or struck out, and are not used.")
+                rows = [row for row in rows if row.number not in block.set_aside]
             if block.separator:  # the cells of a row that is too long have slipped out of their columns
                 unread += [row for row in rows if len(row.cells) > layout.width]
                 rows = [row for row in rows if len(row.cells) <= layout.width]
@@ -193,8 +200,11 @@ class _Reader:
                 )
             if tag.unit is None:
                 tag.unit = self.vocabulary.si_unit(tag.name, written or "") or options[0]
+            convert: Any = converter(written or "", tag.unit, where, difference=is_difference(tag.name))
             with np.errstate(over="ignore"):
-                numbers[places] = converter(written or "", tag.unit, where)(numbers[places])  # type: ignore[arg-type]
+                numbers[places] = convert(numbers[places])
+            if note := parse_unit(written or "").note:
+                self._notes.append(f"{where}: {note}")
         return np.where(abs(numbers) < 1e30, numbers, np.nan)
 
     def history(self) -> History:

@@ -2,15 +2,17 @@
 
 import io
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from synloop.errors import InputError, suggestion
-from synloop.files import decode, file_of, read_bytes
+from synloop.files import decoded, file_of, read_bytes
 from synloop.quantities.units import quoted
-from synloop.tables.sheets import Row, Sheet, from_frame, from_text, from_workbook, separators
+from synloop.tables.sheets import Row, Sheet, from_frame, from_text, separators
+from synloop.tables.workbooks import sheets_of
 
 MAX_BYTES = 500_000_000
 MAX_CELLS = 100_000_000
@@ -22,23 +24,24 @@ Reading = tuple[Sheet, Blocks]
 """One way to read a file: its first rows, and all its rows in blocks."""
 
 
-def readings_of(source: Any) -> list[Reading]:
-    """Those of text under each separator, of each sheet of a workbook, or the one of Parquet or a DataFrame."""
+def readings_of(source: Any, expected: Sequence[str]) -> list[Reading]:
+    """Those of text under each separator, of each sheet of a workbook, or the one of Parquet or a DataFrame.
+
+    The `expected` tags may tell a code page.
+    """
     if isinstance(source, pd.DataFrame):
         return [_with_head(lambda: _frame_blocks(source))]
     path = file_of(source)
     data, label = read_bytes(path, "export", limit=MAX_BYTES), path.name
     if data.startswith(b"PAR1"):
         return [_with_head(lambda: _parquet_blocks(data, label))]
-    if data.startswith(b"PK\x03\x04"):
-        sheets, wanted = from_workbook(data, label), os.path.basename(source).removeprefix(label)[1:]
+    if (sheets := sheets_of(data, label)) is not None:
+        wanted = os.path.basename(source).removeprefix(label)[1:]
         chosen = [sheet for name, sheet in sheets.items() if wanted.casefold() in ("", name.casefold())]
         if wanted and not chosen:
             raise InputError(f"{label} has no sheet {quoted(wanted)}. {suggestion(wanted, sheets)}")
         return [_with_head([sheet].__iter__) for sheet in chosen]
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{label} is an old or password-protected Excel file. Save it as plain xlsx or CSV.")
-    text, found, refusal = decode(data, f"export '{path}'"), [], None
+    text, found, refusal = decoded(data, f"export '{path}'", expected)[0], [], None
     head = "\n".join(text[:_BLOCK_BYTES].split("\n")[:HEAD_ROWS])
     for separator in separators(text):
         try:
@@ -52,7 +55,7 @@ def readings_of(source: Any) -> list[Reading]:
 
 def _with_head(blocks: Blocks) -> Reading:
     first = next(blocks())
-    return Sheet(first.label, first.rows[:HEAD_ROWS]), blocks
+    return replace(first, rows=first.rows[:HEAD_ROWS]), blocks
 
 
 def _text_blocks(text: str, separator: str, label: str) -> Blocks:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from synloop.tables.cells import is_missing, read_cell
 from synloop.tables.headers import Vocabulary, unbracketed
-from synloop.tables.rows import find_header
+from synloop.tables.rows import read_header
 from synloop.tables.sheets import Cell, Row, Sheet, text_of
 from synloop.tables.times import Stamp, from_number, read_stamp
 
@@ -90,19 +90,19 @@ def _is_known(cell: Cell, vocabulary: Vocabulary) -> bool:
 
 
 def _by_column(sheet: Sheet, vocabulary: Vocabulary) -> Layout:
-    place, known = find_header(sheet, vocabulary)
-    header, rows = sheet.rows[place], sheet.rows[place + 1 :]
-    if not known or any(isinstance(cell, str) and read_stamp(cell) for cell in header.cells):
-        return Layout(header)
-    used = [position for position, cell in enumerate(header.cells) if _is_known(cell, vocabulary)]
+    found = read_header(sheet, vocabulary)
+    if found is None or any(map(read_stamp, found.row.cells)):
+        return Layout(sheet.rows[0])
+    header, rows = found.row, sheet.rows[found.place + 1 :]
+    used = [position for position in found.used if _is_known(header.at(position), vocabulary)]
     times = _times(header, rows, used)
     layout = Layout(header, known=len(used), width=max(len(row.cells) for row in (header, *rows[:1])))
-    above = [row for row in rows[:5] if times and not stamp_in(row.at(times[0].date))]
+    around = [*found.below, *found.above]
     for position in used if times else ():
         when = next((when for when in reversed(times) if when.date < position), times[0])
         values = Values(position, when, tag=text_of(header.at(position)))
-        name = vocabulary.heading(values.tag).names[0]  # type: ignore[union-attr]
-        units = (unbracketed(text_of(row.at(position))) for row in above if not is_missing(row.at(position)))
+        name = found.used[position].names[0]
+        units = (unbracketed(text_of(row.at(position))) for row in around if not is_missing(row.at(position)))
         values.unit = next((u for u in units if not read_cell(u) and vocabulary.si_unit(name, u) is not None), None)
         for other, cell in enumerate(header.cells):
             if (match := _QUALITY.fullmatch(text_of(cell)[:200])) and _is_about(match[1], values, other):
