@@ -56,7 +56,7 @@ def child(path, export):
 
 
 def trials(count=100):
-    """Thirty days of readings every four hours: with no bias, and with one of 5 sigmas or 10 bar in each tag in turn."""
+    """Thirty days, read every four hours: with no bias, and with one of 5 sigmas or 10 bar in each tag in turn."""
     case = converter()
     true, options = truth(case, 30, 6, activity), settings()
     tags = [tag for tag in true if tag != "FI-101"]  # a bias in the flow is the same as a change in activity
