@@ -22,6 +22,7 @@ from synloop.tables.column import Column
 from synloop.tables.headers import IGNORE, Vocabulary
 from synloop.tables.layout import HEADER_ROWS, Header, upright
 from synloop.tables.rows import Body, read_header, split_rows
+from synloop.tables.sections import spread_out
 from synloop.tables.sheets import SPACES, Row, Sheet, from_levels, from_text, separators, text_of
 from synloop.tables.summaries import names_a_summary
 from synloop.tables.workbooks import sheets_of
@@ -86,7 +87,8 @@ def read_table(
             f"Put the names in one row and each observation in a row below. {' '.join(_skipped(sheet, body))}".strip()
         )
 
-    flagged, flags = _flagged(body, vocabulary)
+    notes += [f"{sheet.label}: {note}." for note in spread_out(body, sheet.rows[header.place], vocabulary)]
+    flagged = _flagged(body, vocabulary)
     found = [Column(sheet.label, body, position, vocabulary, flagged.get(position, ())) for position in body.used]
     marks = decimal_marks(reading for column in found for reading in column.readings.values())
     if not marks and sheet.separator != ";":
@@ -103,7 +105,7 @@ def read_table(
         )
 
     index = pd.Index([row.number for row in body.rows], name="row")
-    text = _unused(sheet, body, vocabulary, notes, flags)
+    text = _unused(sheet, body, vocabulary, notes)
     frame = assembled(found, index, measured if repeats else None, notes)
     unknown = _unknown_rows(found, measured, notes)
     if len(unknown) == len(index):
@@ -159,8 +161,8 @@ def _layout_notes(sheet: Sheet, header: Header, body: Body, vocabulary: Vocabula
     return [f"{sheet.label}: {note}." for note in notes]
 
 
-def _flagged(body: Body, vocabulary: Vocabulary) -> tuple[dict[int, set[int]], list[int]]:
-    """The places of the values that a column of quality condemns, by position, and the positions of such columns.
+def _flagged(body: Body, vocabulary: Vocabulary) -> dict[int, set[int]]:
+    """The places of the values that a column of quality condemns, by position.
 
     One speaks of the column whose tag it bears; else, if there are several, of that before it; else of the whole row.
     """
@@ -169,15 +171,14 @@ def _flagged(body: Body, vocabulary: Vocabulary) -> tuple[dict[int, set[int]], l
         p for p, t in enumerate(titles) if p not in body.used and _QUALITY.search(t) and not vocabulary.is_entry(t)
     ]
     flagged: dict[int, set[int]] = {}
-    used = []
     for flag in flags:
         bad = {place for place, row in enumerate(body.rows) if _CONDEMNED.match(text_of(row.at(flag)))}
         tag = _QUALITY.sub("", titles[flag]).strip(" ._-:()").casefold()
         tagged = [p for p, title in enumerate(titles) if p not in flags and tag and title.casefold().startswith(tag)]
         for position in tagged or ([flag - 1] if len(flags) > 1 else body.used):
             flagged.setdefault(position, set()).update(bad)
-        used += [flag] * bool(bad)
-    return flagged, used
+        body.explained.update([flag] * bool(bad))
+    return flagged
 
 
 def _unknown_rows(columns: Sequence[Column], measured: Collection[str] | None, notes: list[str]) -> list[int]:
@@ -271,9 +272,7 @@ def _line(row: Row) -> str:
     return ", ".join(text_of(cell) for cell in row.cells if cell != "")
 
 
-def _unused(
-    sheet: Sheet, body: Body, vocabulary: Vocabulary, notes: list[str], flags: list[int]
-) -> dict[str, list[str]]:
+def _unused(sheet: Sheet, body: Body, vocabulary: Vocabulary, notes: list[str]) -> dict[str, list[str]]:
     """The other columns as text. Each gets a note, unless the user has said to ignore it."""
     text: dict[str, list[str]] = {}
     for position in range(max(len(row.cells) for row in (body.header, *body.rows))):
@@ -282,7 +281,7 @@ def _unused(
             continue
         title = header if header and header not in text else f"{header} (column {position + 1})".strip()
         text[title] = [text_of(row.at(position)) for row in body.rows]
-        if vocabulary.heading(header) is not IGNORE and position not in flags:
+        if vocabulary.heading(header) is not IGNORE and position not in body.explained:
             nearest = vocabulary.nearest(header)
             name = quoted(header) if header else f"{position + 1}, which has no header,"
             notes.append(

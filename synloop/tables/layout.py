@@ -135,6 +135,13 @@ def _joined(
     return None
 
 
+def narrowed(label: str, text: str, vocabulary: Vocabulary) -> Heading | None:
+    """What a header means under a label that numbers a part, if that changes it."""
+    spellings = [label, *numbered] if (numbered := _numbered(label)) else []
+    found = _joined([(spellings, (0, 0)), ([text], (0, 1))], vocabulary, mapped=False)
+    return found[0] if found and found[0].names else None
+
+
 def _spellings(parts: tuple[_Part, ...]) -> Iterator[tuple[str, list[str]]]:
     """Each order of the parts with their unit at the end, and what would be left of it without its last part."""
     for order in permutations(parts):
@@ -160,6 +167,11 @@ def upright(sheet: Sheet, vocabulary: Vocabulary) -> Sheet:
     position, variables = max(down.items(), key=lambda item: len(item[1]), default=(0, []))
     if len(variables) < 2 or len(sheet.rows) > MAX_COLUMNS:
         return sheet
+    if len({row.at(position) for row in variables}) < len(variables) - 1:
+        raise InputError(
+            f"{sheet.label} repeats its names down column {position + 1}, with a row for each value. Give each name "
+            "one column or one row, as a pivot table does."
+        )
     widths = [len(row.cells) for row in variables]
     heads = [len(row.cells) for row in rows if row.number < variables[0].number and len(row.cells) > position + 1]
     if (sheet.separator == SPACES and min(widths) < max(widths)) or (

@@ -8,7 +8,7 @@ from synloop.quantities.units import quoted
 from synloop.tables.cells import ERROR, is_missing, is_value, read_cell
 from synloop.tables.headers import Heading, Vocabulary, unbracketed
 from synloop.tables.layout import HEADER_ROWS, Header, header_at, is_wordy
-from synloop.tables.sheets import SPACES, Cell, Row, Sheet, text_of
+from synloop.tables.sheets import SPACES, Cell, Row, Sheet
 from synloop.tables.summaries import not_observed, totals
 
 
@@ -24,6 +24,8 @@ class Body:
     rows: list[Row] = field(default_factory=list)
     skipped: list[tuple[Row, str]] = field(default_factory=list)
     """Rows that hold something, yet are neither data nor comments, each with the reason if there is one to give."""
+    explained: set[int] = field(default_factory=set)
+    """The positions of columns that say something of the others, and so do not count as unused."""
 
 
 def find_header(sheet: Sheet, vocabulary: Vocabulary) -> tuple[int, int]:
@@ -77,9 +79,6 @@ def split_rows(sheet: Sheet, header: Header, vocabulary: Vocabulary, *, observed
             raise InputError(f"{sheet.label}, row {row.number}: a second table starts here. Give each its own file.")
         elif index >= end or _is_remark(row, body):
             if not all(map(is_missing, row.cells)):
-                _refuse_section(
-                    text_of(_first(row)[1]), f"{sheet.label}, row {row.number}", body, vocabulary, index < end
-                )
                 body.skipped.append((row, ""))
         elif row.number in sheet.set_aside:
             body.skipped.append((row, sheet.set_aside[row.number]))
@@ -90,11 +89,6 @@ def split_rows(sheet: Sheet, header: Header, vocabulary: Vocabulary, *, observed
     body.rows = [row for place, row in enumerate(body.rows) if place not in others]
     for row in body.rows:
         _check_width(row, body, sheet)
-    for position, title in enumerate(body.header.cells):
-        if position not in body.used and body.rows and not vocabulary.is_entry(text_of(title)):
-            cell, where = text_of(body.rows[-1].at(position)), f"{sheet.label}, column {quoted(title)}"
-            for label in (f"{title} {cell}", cell):
-                _refuse_section(label, where, body, vocabulary, bool(cell))
     return body
 
 
@@ -112,18 +106,6 @@ def _describes(row: Row, body: Body) -> bool:
     """Words under the names. A row that has a number in another column is rather one whose instruments failed."""
     cells = [row.at(position) for position in body.used]
     return is_wordy(row) and any(map(_is_words, cells)) and not any(map(is_value, cells))
-
-
-def _refuse_section(label: str, where: str, body: Body, vocabulary: Vocabulary, applies: bool) -> None:
-    """A label like "Bed 2" among the rows changes what a column means from row to row."""
-    for heading in body.used.values() if applies and re.search(r"[^\W\d].*\d", label[:50]) else ():
-        name = heading.names[0]
-        narrower = vocabulary.heading(f"{label} {name}") or vocabulary.by_ending(f"{label} {name}")
-        if narrower and narrower.names and narrower.names[0].endswith(f".{name}"):
-            raise InputError(
-                f"{where}: {quoted(label)} says where {name} was measured, which only a header can. Give each place "
-                f"a column of its own, like '{narrower.names[0]}'."
-            )
 
 
 def _used(row: Row, vocabulary: Vocabulary) -> dict[int, Heading]:
@@ -157,7 +139,7 @@ def _is_remark(row: Row, body: Body) -> bool:
     """A row with nothing in the columns that are read, or with one cell of words among several such columns."""
     filled = [row.at(position) for position in body.used if not is_missing(row.at(position))]
     alone = len(body.used) > 1 and sum(cell != "" for cell in row.cells) == 1
-    return not filled or (alone and _is_words(filled[0]) and not _is_number(filled[0]))
+    return not filled or (alone and _is_words(filled[0]) and not is_value(filled[0]))
 
 
 def _is_footer(row: Row, body: Body) -> bool:

@@ -107,9 +107,19 @@ def test_a_label_that_is_not_understood_is_not_passed_over(read):
     assert "unit.hx.duty" in read(book([["HX"], ["duty [W]"], [5]])).frame
     with pytest.raises(InputError, match="disagree"):
         read([["", "Upper", "Lower"], [*SURVEY[0], "temperature [K]"], [1, 700, 690]])
-    for rows in ([SURVEY[0], ["Bed 2"], *SURVEY[1:]], [["Bed", *SURVEY[0]], [1, 1, 700], [2, 1, 690]]):
-        with pytest.raises(InputError, match=r"a column of its own, like 'bed\.2\.temperature'"):
-            read(rows)
+
+
+def test_labels_among_the_rows(read):
+    header, first, second = SURVEY
+    for source in (
+        [header, ["Bed 1"], first, ["Bed 2:"], second],
+        [["Bed 1"], header, first, [], ["2nd bed"], header, second],
+        [["Bed", "position", "temperature"], ["", "m3", "K"], [1, *first], [2, *second]],
+        book([["Where", *header], ["BED 1", 0, None], [None, *first], ["BED 2", *second]], "A2:A3"),
+    ):
+        found = read(source).frame.set_index("position").stack().dropna().to_dict()
+        assert found == {(1, "bed.1.temperature"): 700, (2, "bed.2.temperature"): 720}
+    assert list(read([header, first, ["Bed 2 was opened"], second]).frame) == ["position", "temperature"]
 
 
 LABELS = (
@@ -194,6 +204,8 @@ def test_tables_on_their_side(read):
     assert_runs(read(book(labelled), columns=TAGS), "Design")
     assert_runs(read(pd.DataFrame(RUNS, columns=HEADER).T))
     assert_runs(read([row[:2] for row in rows]), runs=RUNS[:1])
+    with pytest.raises(InputError, match="pivot table"):
+        read([[day[0], name, value] for day in DAYS for name, value in zip(HEADER, day[1:], strict=True)])
     with pytest.raises(InputError, match="decimal commas"):
         read(f"Run,A,B\n{HEADER[0]},31,5,27\n{HEADER[1]},655,650\n")
 
