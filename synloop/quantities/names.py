@@ -1,4 +1,4 @@
-"""What a dotted name says: which names a pattern stands for, and whether a quantity is a difference."""
+"""What a dotted name says: which names a pattern stands for, and how a result's unit is to be read."""
 
 import re
 from collections.abc import Collection, Mapping
@@ -29,3 +29,8 @@ def expanded(table: Mapping[str, T], names: Collection[str]) -> dict[str, T]:
 def is_difference(name: str) -> bool:
     """Whether a result is one pressure or temperature less another, so that barg and degC have no zero to shift."""
     return _DIFFERENCE.search(name.rpartition(".")[2]) is not None
+
+
+def basis_of(name: str) -> str:
+    """Whether a result that is a fraction is one by "mole" or by "mass"."""
+    return "mass" if name.endswith(("purity", "mass_fraction")) else "mole"

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, suggestion
-from synloop.quantities.names import expanded, is_difference
+from synloop.quantities.names import basis_of, expanded, is_difference
 from synloop.quantities.units import in_words, quoted, to_si
 from synloop.schema.base import LARGEST, Si
 
@@ -31,7 +31,7 @@ def amount(case: Case, value: Any, name: str, unit: str, table: str) -> float:
     measure = case.spec.inputs.get(name)
     difference = measure.kind.difference if measure is not None else is_difference(name)
     plain_is_si = isinstance(value, Si) or case.path is None
-    basis = "mole" if measure is None else measure.kind.basis
+    basis = basis_of(name) if measure is None else measure.kind.basis
     for price in (item for item in case.spec.inputs.values() if item.currency and item and unit.startswith("1/")):
         price.require_currency(value, f"{table}.{name}")
     return to_si(value, unit, f"{table}.{name}", plain_is_si=plain_is_si, difference=difference, basis=basis)

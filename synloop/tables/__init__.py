@@ -14,7 +14,7 @@ import pandas as pd
 
 from synloop.errors import InputError, suggestion
 from synloop.files import decoded, read_bytes
-from synloop.quantities.names import is_difference
+from synloop.quantities.names import basis_of, is_difference
 from synloop.quantities.units import quoted
 from synloop.tables.assembly import assembled, on_own_basis
 from synloop.tables.cells import decimal_marks, is_value, read_cell
@@ -99,7 +99,7 @@ def read_table(
             marks,
             notes,
             "" if own is None else own.currency,
-            "mole" if own is None else own.kind.basis,
+            basis_of(column.name) if own is None else own.kind.basis,
             difference=is_difference(column.name) if own is None else own.kind.difference,
             any_basis=bool(fraction and fraction[1] in molar_masses),
         )

@@ -326,3 +326,11 @@ def test_a_sweep_converts_one_mass_fraction_within_the_feed():
     result = case.sweep(pd.DataFrame({"feed.composition.NH3 [wt%]": [30.0]})).frame.iloc[0]
     twin = case.with_values({"feed.composition.NH3": "30 wt%"})
     assert result["feed.composition.NH3"] == approx(twin.inputs["feed.composition.NH3"])
+
+
+def test_purity_is_by_mass():
+    assert read_table(pd.DataFrame({"purity [wt%]": [99.5]}), {"purity": ""}).frame["purity"].tolist() == approx(
+        [0.995]
+    )
+    with pytest.raises(InputError, match="this is a mass fraction"):
+        read_table(pd.DataFrame({"purity [mol%]": [99.5]}), {"purity": ""})

@@ -6,7 +6,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, suggestion
-from synloop.quantities.names import expanded, matching
+from synloop.quantities.names import basis_of, expanded, matching
 from synloop.quantities.units import quoted, to_si
 from synloop.schema.base import Measure, Si
 from synloop.schema.changes import as_spelled_in
@@ -26,7 +26,7 @@ def is_pair(name: str) -> bool:
 
 def quantity(given: Any, unit: str, field: str, *, difference: bool = False) -> float:
     """A setting in SI units. Only a number from Python may go without its unit."""
-    return to_si(given, unit, field, plain_is_si=isinstance(given, Si), difference=difference)
+    return to_si(given, unit, field, plain_is_si=isinstance(given, Si), difference=difference, basis=basis_of(field))
 
 
 def free_parameters(case: Case, settings: Fit) -> tuple[Case, list[Parameter]]:
