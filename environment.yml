@@ -10,6 +10,7 @@ dependencies:
   - charset-normalizer>=3.3
   - chemicals>=1.3
   - cyipopt>=1.5
+  - defusedxml>=0.7
   - idaes-pse>=2.12,<3
   - lark>=1.2
   - matplotlib>=3.8

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,8 @@ from synloop.errors import InputError
 from synloop.flowsheets.solution import At, Solution
 from synloop.quantities.units import display, unit_label
 from synloop.reports.outcome import Table
-from synloop.studies.observations import Observation, read_data, runs_of
+from synloop.studies.observations import Observation, measures_results, read_data, runs_of
+from synloop.tables import DataTable
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -36,7 +37,7 @@ def compare(case: Case, solution: Solution) -> Comparison:
     if fit is None or not case.data_files or not sheet.stages or not _is_the_measured_plant(case, solution):
         return Comparison()
     try:
-        runs = runs_of(sheet, [read_data(sheet, path, fit.columns) for path in case.data_files])
+        runs = runs_of(sheet, _tables_of_runs(sheet, case.data_files, fit.columns))
         seen = [observation for run in runs if run.is_at(solution) for observation in run.observations][:_MOST_COMPARED]
         rows = [_row(observation, solution[observation.quantity]) for observation in seen]
     except InputError as error:
@@ -48,6 +49,19 @@ def compare(case: Case, solution: Solution) -> Comparison:
         note = f"The case fits {', '.join(fit.parameters)} to these measurements: agreement is a fit, not a prediction."
     table = Table("Model and plant", DataFrame(rows), note, file="measurements")
     return Comparison(table, [(observation.quantity, observation.value) for observation in seen])
+
+
+def _tables_of_runs(sheet: Any, paths: Sequence[Any], columns: Mapping[str, str]) -> list[DataTable]:
+    """A table of another kind, such as one of solubilities, is passed over if there is one of the flowsheet."""
+    tables, refusals = [], []
+    for path in paths:
+        try:
+            tables.append(read_data(sheet, path, columns))
+        except InputError as error:
+            refusals.append(error)
+    if refusals and not tables:
+        raise refusals[0]
+    return [table for table in tables if measures_results(sheet, table)]
 
 
 def _is_the_measured_plant(case: Case, solution: Solution) -> bool:

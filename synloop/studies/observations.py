@@ -82,6 +82,14 @@ def read_data(
     return read(results - standing_in) if standing_in else table
 
 
+def measures_results(sheet: Flowsheet, table: DataTable) -> bool:
+    """Whether a table says anything of the flowsheet beyond the state of its feed, as one of solubilities does not."""
+    known = {*sheet.results, *(profile_names(sheet) if "position" in table.units else ())}
+    return any(name in known and name not in ("feed.temperature", "feed.pressure") for name in table.units) or (
+        "feed.temperature" in table.units and "feed.temperature" not in sheet.inputs and table.text.columns.empty
+    )
+
+
 def runs_of(sheet: Flowsheet, tables: Sequence[DataTable]) -> list[Run]:
     """Rows that set the same inputs share one run. An empty cell leaves an input as the case has it.
 

@@ -22,6 +22,7 @@ from synloop.tables.casefile import check_depth
 
 if TYPE_CHECKING:
     from synloop.case import Case
+    from synloop.tables import DataTable
 
 
 _QUANTITIES = ("sigma", "bounds", "at_least", "at_most")
@@ -31,17 +32,7 @@ def fit(case: Case, data: Any, options: Mapping[str, Any]) -> FitResult:
     """`options` are keys of [fit]; each that is not None replaces the case's own."""
     settings, sources = _settings(case, options, own_data=data is None), _sources(case, data)
     as_given, (case, parameters) = case.spec, free_parameters(case, settings)
-    aliases: dict[str, str] = {}
-    outcome: FitResult | None = None
-    if case.spec.flowsheet == "flash":
-        from synloop.studies.fit.phase_data import spellings
-        from synloop.studies.fit.phase_fit import fit_tie_lines
-
-        aliases = spellings(case.spec.fluid.names)
-        if all(is_pair(parameter.name) for parameter in parameters):
-            outcome = fit_tie_lines(case, parameters, sources, settings)
-    if outcome is None:
-        outcome = _fit_runs(case, parameters, sources, settings, aliases)
+    outcome = _fitted(case, parameters, sources, settings)
     outcome.sources = [*case.sources, *(file_of(s) for s in sources if isinstance(s, (str, os.PathLike)))]
     held = [n for n in case.spec.settings if is_pair(n) and n not in (*as_given.settings, *outcome.parameters)]
     if held:
@@ -53,8 +44,38 @@ def fit(case: Case, data: Any, options: Mapping[str, Any]) -> FitResult:
     return outcome
 
 
+def _fitted(case: Case, parameters: list[Parameter], sources: Sequence[Any], settings: Fit) -> FitResult:
+    """Each table is compared with the model that it measures."""
+    from synloop.studies.fit.joint import JointFit
+    from synloop.studies.fit.phase_data import spellings
+    from synloop.studies.fit.phase_fit import fit_tie_lines
+    from synloop.studies.fit.sorting import sorted_sources
+    from synloop.studies.fit.systems import System, from_thermoml
+    from synloop.studies.observations import read_data
+    from synloop.tables.thermoml import is_thermoml
+
+    fluid = case.spec.fluid
+    sources = [
+        part for source in sources for part in (from_thermoml(source, fluid) if is_thermoml(source) else [source])
+    ]
+    published = [source for source in sources if isinstance(source, System)]
+    if case.spec.flowsheet == "flash" and all(system.components == fluid.names for system in published):
+        if all(is_pair(p.name) for p in parameters) and (found := fit_tie_lines(case, parameters, sources, settings)):
+            return found
+        if not published:
+            sheet, aliases = case.simulator.system.sheet, spellings(fluid.names)
+            tables = [read_data(sheet, source, settings.columns, aliases) for source in sources]
+            return _fit_runs(case, parameters, tables, settings, aliases)
+    runs, systems = sorted_sources(case, parameters, sources, settings.columns)
+    return (
+        JointFit(case, parameters, runs, systems, settings)
+        if systems
+        else _fit_runs(case, parameters, runs, settings, {})
+    )
+
+
 def _fit_runs(
-    case: Case, parameters: list[Parameter], sources: Sequence[Any], settings: Fit, aliases: Mapping[str, str]
+    case: Case, parameters: list[Parameter], tables: Sequence[DataTable], settings: Fit, aliases: Mapping[str, str]
 ) -> FitResult:
     if settings.per_isotherm or settings.objective != "composition":
         raise InputError(
@@ -62,11 +83,11 @@ def _fit_runs(
             "flash case to T-P-x-y data. Leave it out here."
         )
     from synloop.studies.fit.runs import Runs
-    from synloop.studies.observations import profile_names, read_data
+    from synloop.studies.observations import profile_names
 
     sheet = case.simulator.system.sheet
-    sigmas = Sigmas(settings.sigma, [*sheet.results, *profile_names(sheet)], aliases)
-    tables, unused = selected([read_data(sheet, source, settings.columns, aliases) for source in sources], settings)
+    sigmas = Sigmas(settings.sigma, [*sheet.results, *sheet.inputs, *profile_names(sheet)], aliases)
+    tables, unused = selected(tables, settings)
     model = Runs(case, parameters, tables, sigmas)
     return FitResult(case, settings, tables, unused, sigmas, model, estimate(model, parameters, settings.loss))
 

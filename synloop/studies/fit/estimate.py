@@ -32,9 +32,11 @@ class Model(Protocol):
         """Solve afresh at these values, and say whether that changed nothing. Attempt 0 is the start."""
 
 
-def estimate(model: Model, parameters: Sequence[Parameter], loss_name: str = "squares") -> "Estimate":
+def estimate(
+    model: Model, parameters: Sequence[Parameter], loss_name: str = "squares", start: np.ndarray | None = None
+) -> "Estimate":
     """Minimise until a fresh solve confirms the result and, for a robust loss, the scale of the residuals is steady."""
-    values = np.array([parameter.start for parameter in parameters])
+    values = np.array([parameter.start for parameter in parameters]) if start is None else start
     model.settle(values, 0)
     for attempt in range(1, _ROUNDS + 1):
         residuals = model(values)[0]

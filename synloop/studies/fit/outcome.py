@@ -41,6 +41,11 @@ class Measurements(Protocol):
 
     def warnings(self) -> list[str]: ...
 
+    def figures(self) -> dict[str, Figure]: ...
+
+    def reconciled(self) -> list[dict[str, Any]]:
+        """The inputs that were measured with a sigma, each with its most likely true value."""
+
 
 class FitResult(ByName, OfCase):
     """Fitted parameters with their uncertainty. `fit["conversion"]` gives any result at the fitted values.
@@ -62,6 +67,7 @@ class FitResult(ByName, OfCase):
         self._settings, self._data, self._unused_rows, self._sigmas = settings, tables, unused_rows, sigmas
         self._measurements, self._estimate = measurements, estimate
         self.residuals = measurements.frame().assign(weighted=estimate.point.residuals)
+        self.reconciled = measurements.reconciled()
         self.parameters = described(estimate, settings)
         names = list(self.parameters)
         self.covariance = DataFrame(estimate.covariance, index=names, columns=names)
@@ -139,6 +145,7 @@ class FitResult(ByName, OfCase):
             "correlation": self.correlation.to_dict("index"),
             "covariance": self.covariance.to_dict("index"),
             "residuals": self.residuals.to_dict("records"),
+            **({"reconciled": self.reconciled} if self.reconciled else {}),
         }
 
     def tables(self) -> list[Table]:
@@ -148,7 +155,7 @@ class FitResult(ByName, OfCase):
             frame = self.correlation.set_axis([f"({number})" for number in numbers], axis="columns")
             frame.index = [f"({number}) {name}" for number, name in zip(numbers, self.parameters, strict=True)]
             tables.append(Table("Correlation", frame.rename_axis("parameter"), file="correlation"))
-        return [*tables, *self._summaries(), *self._residual_tables()]
+        return [*tables, *self._summaries(), *self._residual_tables(), *self._reconciled_tables()]
 
     def _parameter_table(self) -> Table:
         rows, estimate, settings = [], self._estimate, self._settings
@@ -170,6 +177,7 @@ class FitResult(ByName, OfCase):
             )
         notes = [
             basis,
+            f"{len(self.reconciled)} measured inputs are reconciled too." if self.reconciled else "",
             f"The loss is {settings.loss}." if settings.loss != "squares" else "",
             "Intervals are from the profile likelihood." if settings.intervals == "profile" else "",
             f"{self._unused_rows} row(s) are excluded or out of the chosen range." if self._unused_rows else "",
@@ -201,14 +209,18 @@ class FitResult(ByName, OfCase):
             Table("Residuals", frame, note, file="residuals", brief=False),
         ]
 
+    def _reconciled_tables(self) -> list[Table]:
+        rows = []
+        for r in self.reconciled:
+            numbers, unit = display(r["name"], np.array([r["measured"], r["reconciled"], r["sigma"]]), r["unit"])
+            rows.append((r["source"] if len(self._data) > 1 else "", r["row"], r["name"], *numbers, unit))
+        frame = DataFrame(rows, columns=["table", "row", "name", "measured", "reconciled", "sigma", "unit"])
+        note, brief = "The model is solved at the reconciled values.", len(rows) <= _MOST_SHOWN
+        return [Table("Reconciled inputs", _without_blanks(frame), note, file="reconciled", brief=brief)] * bool(rows)
+
     def figures(self) -> dict[str, Figure]:
         found = {"parity": plots.parity(self.residuals), "residuals": plots.residuals(self.residuals)}
-        return found | self._overlays()
-
-    def _overlays(self) -> dict[str, Figure]:
-        from synloop.studies.fit.runs import Runs
-
-        return self._measurements.figures() if isinstance(self._measurements, Runs) else {}
+        return found | self._measurements.figures()
 
     def plot(self) -> Figure:
         """The model against the measurements. `figures` gives the residual plots too."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,8 @@ from synloop.tables import DataTable, read_table
 
 TEMPERATURE, PRESSURE = "feed.temperature", "feed.pressure"
 PHASES = {"x": "liquid", "y": "vapor"}
+SIGMA = "sigma."
+"""Before the name of a mole fraction, it names the column of that fraction's standard deviations."""
 _SUM_TOLERANCE = 0.02
 
 Place = tuple[str, int]
@@ -27,32 +29,38 @@ class Measured:
     pressure: float
     x: np.ndarray
     y: np.ndarray
+    sigmas: Mapping[str, float] = field(default_factory=dict)
+    """Those that the table states, by the name of the mole fraction."""
 
 
 def fraction_name(letter: str, component: str) -> str:
     return f"{PHASES[letter]}.{letter}.{component}"
 
 
-def spellings(components: Sequence[str]) -> dict[str, str]:
+def spellings(components: Sequence[str], *, numbered: bool = True) -> dict[str, str]:
     """The short headers. Components count from 1, and a bare x or y is that of the first of two."""
     short = dict.fromkeys(("T", "temp", "temperature"), TEMPERATURE) | dict.fromkeys(
         ("P", "press", "pressure"), PRESSURE
     )
     for number, component in enumerate(components, 1):
         for letter, phase in PHASES.items():
-            forms = [f"{letter}{number}", f"{letter}_{component}", f"{letter}[{component}]", f"{phase} {component}"]
-            forms += [letter] * (number == 1 and len(components) == 2)
+            forms = [f"{letter}_{component}", f"{letter}[{component}]", f"{phase} {component}"]
+            if numbered:
+                forms += [f"{letter}{number}", *[letter] * (number == 1 and len(components) == 2)]
             short |= dict.fromkeys(forms, fraction_name(letter, component))
         short |= dict.fromkeys((f"z{number}", f"z_{component}"), COMPOSITION + component)
     return short | {"V/F": "vapor_fraction"}
 
 
-def read_phases(source: Any, molar_masses: Mapping[str, float], columns: Mapping[str, str]) -> DataTable:
+def read_phases(
+    source: Any, molar_masses: Mapping[str, float], columns: Mapping[str, str], *, numbered: bool = True
+) -> DataTable:
     """A table with x[0], x[1] ... under their dotted names, and without its empty columns."""
     components = list(molar_masses)
     indexed = {f"{letter}[{index}]": (letter, index) for letter in PHASES for index in range(len(components) + 1)}
-    short = spellings(components)
-    units = {**dict.fromkeys((*short.values(), *indexed), ""), TEMPERATURE: "K", PRESSURE: "Pa"}
+    indexed, short = indexed if numbered else {}, spellings(components, numbered=numbered)
+    sigmas = [SIGMA + fraction_name(letter, name) for letter in PHASES for name in components]
+    units = {**dict.fromkeys((*short.values(), *indexed, *sigmas), ""), TEMPERATURE: "K", PRESSURE: "Pa"}
     table = read_table(source, units, aliases=short, columns=columns, measured=units, molar_masses=molar_masses)
     frame = table.frame.dropna(axis="columns", how="all")
     first = 0 if "x[0]" in table.units or "y[0]" in table.units else 1
@@ -106,7 +114,8 @@ def points_of(tables: Sequence[DataTable], components: Sequence[str]) -> tuple[l
                 _filled(np.array([cells.get(fraction_name(letter, name), math.nan) for name in components]))
                 for letter in PHASES
             )
-            point = Measured((table.source, row), cells[TEMPERATURE], cells[PRESSURE], x, y)
+            sigmas = {name.removeprefix(SIGMA): n for name, n in cells.items() if name.startswith(SIGMA) and n > 0}
+            point = Measured((table.source, row), cells[TEMPERATURE], cells[PRESSURE], x, y, sigmas)
             if fault := _fault(point):
                 left_out[point.place] = fault
             else:

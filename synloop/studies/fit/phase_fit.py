@@ -35,6 +35,7 @@ from synloop.studies.fit.phase_data import (
 from synloop.studies.fit.phase_residuals import Compositions, Fugacities
 from synloop.studies.fit.selection import listed, selected
 from synloop.studies.fit.sigmas import Sigmas
+from synloop.studies.fit.systems import System, doubts, refuse_other_system
 from synloop.studies.fit.tie_lines import Equations, TieLines
 from synloop.tables import DataTable
 
@@ -47,15 +48,19 @@ MAX_POINTS = 10_000
 ISOTHERM = 1.0
 """Points within this many K of an isotherm's coldest belong to it."""
 _SLOPE = "properties.cij_slope."
+_NEEDS = "Phase equilibrium needs two components or more, and a cubic properties.eos such as 'PR'."
 
 
 def fit_tie_lines(case: Case, parameters: list[Parameter], sources: Sequence[Any], settings: Fit) -> PhaseFit | None:
     """None if the tables are rather of flashes of a known feed, which are fitted like the runs of any flowsheet."""
     fluid = case.spec.fluid
     if fluid.is_ideal or len(fluid.names) < 2:
-        raise InputError("Phase equilibrium needs two components or more, and a cubic properties.eos such as 'PR'.")
+        raise InputError(_NEEDS)
     molar_masses = {name: pure.molar_mass for name, pure in fluid.components.items()}
-    tables = [read_phases(source, molar_masses, settings.columns) for source in sources]
+    tables = [
+        source.table if isinstance(source, System) else read_phases(source, molar_masses, settings.columns)
+        for source in sources
+    ]
     if any(_are_flashes(table, fluid.names) for table in tables):
         return None
     tables = [completed(table, fluid.names, case.inputs) for table in tables]
@@ -75,6 +80,34 @@ def _adds_up(table: DataTable) -> bool:
     return bool((abs(table.frame.filter(like="liquid.x.").sum(axis="columns") - 1) < 1e-3).any())
 
 
+def checked_points(tables: Sequence[DataTable], fluid: Fluid, settings: Fit) -> tuple[list[Measured], dict[Place, str]]:
+    """The points that can be fitted, and why each other row cannot."""
+    if fluid.is_ideal or len(fluid.names) < 2:
+        raise InputError(_NEEDS)
+    points, left_out = points_of(tables, fluid.names)
+    if not points:
+        raise InputError(
+            f"No row describes a mixture with T, P and mole fractions from 0 to 1: see {listed(list(left_out))}. "
+            "If they are in per cent, write [%] in their headers."
+        )
+    if len(points) > MAX_POINTS:
+        raise InputError(f"The data hold {len(points)} points; a fit takes at most {MAX_POINTS}. Thin them.")
+    refuse_other_system(points, fluid)
+    _refuse_swapped_phases(points, fluid)
+    if settings.sigma and settings.objective == "fugacity":
+        raise InputError("fit.sigma: the fugacity objective has no weights. Remove one of the two.")
+    for table in tables:
+        table.notes.extend(doubts(table, fluid))
+    return points, left_out
+
+
+def objective_of(
+    equations: Equations, points: Sequence[Measured], left_out: Mapping[Place, str], sigmas: Sigmas, settings: Fit
+) -> Compositions | Fugacities:
+    lines = TieLines(equations, points)
+    return Fugacities(lines, left_out) if settings.objective == "fugacity" else Compositions(lines, left_out, sigmas)
+
+
 class PhaseFit(FitResult):
     """A fit of pair parameters.
 
@@ -86,20 +119,12 @@ class PhaseFit(FitResult):
         self, case: Case, parameters: list[Parameter], tables: Sequence[DataTable], unused: int, settings: Fit
     ) -> None:
         fluid = case.spec.fluid
-        self._points, left_out = points_of(tables, fluid.names)
-        if not self._points:
-            raise InputError(
-                f"No row describes a mixture with T, P and mole fractions from 0 to 1: see {listed(list(left_out))}. "
-                "If they are in per cent, write [%] in their headers."
-            )
-        if len(self._points) > MAX_POINTS:
-            raise InputError(f"The data hold {len(self._points)} points; a fit takes at most {MAX_POINTS}. Thin them.")
-        _refuse_swapped_phases(self._points, fluid)
-        if settings.sigma and settings.objective == "fugacity":
-            raise InputError("fit.sigma: the fugacity objective has no weights. Remove one of the two.")
+        self._points, left_out = checked_points(tables, fluid, settings)
         names = [fraction_name(letter, name) for letter in PHASES for name in fluid.names]
         self._settings, self._sigmas = settings, Sigmas(settings.sigma, names, spellings(fluid.names))
-        self._model = model = self._objective(_equations(fluid, parameters), self._points, left_out)
+        self._model = model = objective_of(
+            _equations(fluid, parameters), self._points, left_out, self._sigmas, settings
+        )
         super().__init__(
             case, settings, tables, unused, self._sigmas, model, estimate(model, parameters, settings.loss)
         )
@@ -107,14 +132,6 @@ class PhaseFit(FitResult):
         self.deviations = {name: mean for name, (mean, _) in self._deviations.items()}
         self.left_out = model.left_out
         self.isotherms = self._fit_isotherms() if settings.per_isotherm else []
-
-    def _objective(
-        self, equations: Equations, points: Sequence[Measured], left_out: Mapping[Place, str]
-    ) -> Compositions | Fugacities:
-        lines = TieLines(equations, points)
-        if self._settings.objective == "fugacity":
-            return Fugacities(lines, left_out)
-        return Compositions(lines, left_out, self._sigmas)
 
     def _fit_isotherms(self) -> list[dict[str, Any]]:
         """One temperature cannot show a slope, so a fitted cij stands for the whole of Cij there."""
@@ -135,7 +152,7 @@ class PhaseFit(FitResult):
             ]
             entry: dict[str, Any] = {"temperature": temperature, "points": 0, "parameters": {}, "deviations": {}}
             try:
-                model = self._objective(equations, points, {})
+                model = objective_of(equations, points, {}, self._sigmas, self._settings)
                 result = estimate(model, starts, self._settings.loss)
             except (InputError, SolveError) as error:
                 found.append(entry | {"status": "failed", "warnings": [f"There is no fit. {error}"]})

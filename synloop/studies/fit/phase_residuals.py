@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from pandas import DataFrame
@@ -16,6 +17,9 @@ from synloop.studies.fit.tie_lines import TieLines
 ASSUMED = 0.05
 """Where only some mole fractions have a sigma, the others are taken to be good to this share."""
 _LAST_ADMISSION = 4
+_PATIENCE, _HOPELESS = 3, 1.0
+"""A search ends after this many steps into one phase, if ln(model/measured) has never come below this."""
+_OTHER_SYSTEM = "Check that the data are of these components, in this order, and check their units."
 
 _REASONS = {
     "pure": "they are of a pure component, which says nothing about a pair",
@@ -71,6 +75,12 @@ class PhaseResiduals:
             if (places := [place for place, why in left_out.items() if why == reason])
         ]
 
+    def figures(self) -> dict[str, Any]:
+        return {}
+
+    def reconciled(self) -> list[dict[str, Any]]:
+        return []
+
     def _frame(self, used: np.ndarray, names: np.ndarray, **columns: np.ndarray) -> DataFrame:
         """A row for each component that is `used` at each fitted point."""
         points = [self.lines.points[self._rows[index]] for index in np.nonzero(used)[0]]
@@ -105,15 +115,19 @@ class Compositions(PhaseResiduals):
         self.stated, self._mixed = bool(known.all()), bool(known.any() and not known.all())
         self._shares_of_value = np.where(np.isfinite(shares), shares, ASSUMED if self._mixed else 1.0)
         self._near = self._first = np.empty(0)
+        self._failures, self._closest = 0, math.inf
 
     def _shares(self, sigmas: Sigmas, letter: str, measured: np.ndarray) -> np.ndarray:
-        """Each stated sigma over its value. The two fractions of a binary share one."""
+        """Each sigma, from the settings or else the table, over its value. A binary's two fractions share one."""
         sizes = np.full(measured.shape, np.nan)
         for index, name in enumerate(self.names):
             if sigma := sigmas.of(fraction_name(letter, name), ""):
                 sizes[:, index] = [sigma.at(number) for number in measured[:, index]]
+        labels = [fraction_name(letter, name) for name in self.names]
+        in_table = np.array([[point.sigmas.get(label, np.nan) for label in labels] for point in self.lines.points])
         if len(self.names) == 2:
-            sizes = np.where(np.isnan(sizes), sizes[:, ::-1], sizes)
+            sizes, in_table = (np.where(np.isnan(given), given[:, ::-1], given) for given in (sizes, in_table))
+        sizes = np.where(np.isnan(sizes), in_table, sizes)
         return sizes / np.where(measured > 0, measured, np.nan)
 
     def _errors(self, u: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -126,11 +140,26 @@ class Compositions(PhaseResiduals):
         u = lines.solve(values, rows, self._near)
         lost = np.isnan(u[:, :1])
         if 2 * lost.sum() > len(rows):
+            self._failures += 1
+            if self._failures >= _PATIENCE and self._closest > _HOPELESS:
+                raise InputError(
+                    f"{self._far_off(self._closest)} Nearer to them it has only one phase. {_OTHER_SYSTEM}"
+                )
             raise SolveError("Most of the points have only one phase.")
         self._near = np.where(lost, self._near, u)
         slopes = np.where(lines.solute[rows, :, None], *lines.log_slopes(u, values, rows))
         slopes = np.where(lost[:, :, None], 0.0, slopes / self._shares_of_value[rows, :, None])
-        return np.where(lost, self._first, self._errors(u, rows))[used], slopes[used]
+        errors = np.where(lost, self._first, self._errors(u, rows))
+        self._closest = min(self._closest, self._typical(errors))
+        return errors[used], slopes[used]
+
+    def _typical(self, errors: np.ndarray) -> float:
+        """The root mean square of ln(model/measured)."""
+        return float(np.sqrt(np.mean((errors * self._shares_of_value[self._rows])[self._used[self._rows]] ** 2)))
+
+    def _far_off(self, error: float) -> str:
+        factor = math.exp(min(error, 50.0))
+        return f"The model of {'/'.join(self.names)} is off the measured fractions by a typical factor of {factor:.2g}."
 
     def settle(self, values: np.ndarray, attempt: int) -> bool:
         followed, before = self(values)[0] if attempt else None, self._rows
@@ -165,6 +194,8 @@ class Compositions(PhaseResiduals):
             if (self._measured == 0)[row][self.lines.x[row] != 0].any()
         ]
         unused = [f"A vapour fraction of 0 has no relative error, and is not used: {listed(zeros)}."] if zeros else []
+        if (error := self._typical(self._first)) > _HOPELESS / 2:
+            unused.append(f"{self._far_off(error)} {_OTHER_SYSTEM}")
         return [*super().warnings(), *unused, *[self.weighting] * self._mixed]
 
     def frame(self) -> DataFrame:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pandas import DataFrame
@@ -16,8 +16,9 @@ from synloop.flowsheets.solution import At, Solution
 from synloop.flowsheets.views import profile_figure
 from synloop.schema.common import COMPOSITION
 from synloop.studies.fit.least_squares import Parameter
+from synloop.studies.fit.reconcile import reconciled
 from synloop.studies.fit.selection import listed
-from synloop.studies.fit.sigmas import Sigmas
+from synloop.studies.fit.sigmas import Sigma, Sigmas
 from synloop.studies.observations import Observation, Run, runs_of
 from synloop.tables import DataTable
 
@@ -31,6 +32,8 @@ ASSUMED = 0.01
 """Without a sigma, a measurement is taken to be good to this share of the usual size of its kind."""
 _COARSEST = 20
 """A run keeps its mesh until its error is this many times the tolerance."""
+_RECONCILED, _RECONCILIATIONS = 1e-3, 20
+"""A run's inputs are reconciled once they move by less than this many sigmas; and the most steps that it may take."""
 
 
 class Runs:
@@ -54,6 +57,11 @@ class Runs:
         self._measured = np.array([observation.value for observation in self._observations])
         self._sigmas, self._unstated = _weights(self._observations, sigmas)
         self.stated = not self._unstated
+        of_results = {sigmas.key_of(observation.name) for observation in self._observations}
+        ends = np.cumsum([len(run.observations) for run in runs])[:-1]
+        for own, run, sizes in zip(self._runs, runs, np.split(self._sigmas, ends), strict=True):
+            stated = {n: sigmas.of(n, unit) for n, unit in run.units.items() if sigmas.key_of(n) not in of_results}
+            own.weigh(sizes, {name: sigma for name, sigma in stated.items() if sigma})
         self._has_sigmas = bool(sigmas.with_units)
         inputs = {name for run in runs for name in run.inputs}
         self._gaps = [
@@ -68,24 +76,22 @@ class Runs:
 
     def __call__(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each run follows its solution at the best values so far, so that a rejected step leaves no trace."""
-        solutions, model, slopes = [], [], []
         try:
-            for run, anchor in zip(self._runs, self._anchors, strict=True):
-                solutions.append(solution := run.solve(values, anchor))
-                model += run.results(solution)
-                slopes.append(run.slopes(solution))
+            found = [run.compare(values, anchor) for run, anchor in zip(self._runs, self._anchors, strict=True)]
         except InputError as error:  # values that are impossible together
             raise SolveError(str(error)) from None
-        residuals = (np.array(model) - self._measured) / self._sigmas
+        solutions, parts, slopes = zip(*found, strict=True)
+        residuals = np.concatenate(parts)
         if (squares := float(residuals @ residuals)) < self._least:
-            self._anchors, self._least = solutions, squares
-        return residuals, np.vstack(slopes) / self._sigmas[:, None]
+            self._anchors, self._least = list(solutions), squares
+        return residuals, np.vstack(slopes)
 
     def settle(self, values: np.ndarray, attempt: int) -> bool:
         """The tolerance widens with each attempt, since the answer may lie just where a run changes its mesh."""
         followed = self(values)[0] if attempt else math.inf
-        self._settled = self._anchors = [run.solve(values) for run in self._runs]
-        residuals = (self._model() - self._measured) / self._sigmas
+        solutions, parts, _ = zip(*(run.compare(values, None) for run in self._runs), strict=True)
+        self._settled = self._anchors = list(solutions)
+        residuals = np.concatenate(parts)
         self._least = float(residuals @ residuals)
         return bool(abs(residuals - followed).max() <= 1e-4 * 4**attempt)
 
@@ -120,6 +126,14 @@ class Runs:
         if len(self._runs) > 1:
             figure.suptitle(f"The run in row {run.place[1]}, one of {len(self._runs)}")
         return {"profiles": figure}
+
+    def reconciled(self) -> list[dict[str, Any]]:
+        return [
+            {"source": run.place[0], "row": run.place[1], "name": name, "measured": run.changes[name]}
+            | {"reconciled": solution[name], "sigma": sigma, "unit": solution.sheet.unit(name)}
+            for run, solution in zip(self._runs, self._settled, strict=True)
+            for name, sigma in run.loose.items()
+        ]
 
     def frame(self) -> DataFrame:
         """A row for each residual, in SI units."""
@@ -159,9 +173,44 @@ class _Run:
         self._varied = names + [name for name in self.changes if name.startswith(COMPOSITION)]
         if not any(name.startswith(COMPOSITION) for name in names):
             self._varied = names
+        self._kinds = {name: case.spec.inputs[name].kind for name in self.changes}
 
-    def solve(self, values: np.ndarray, near: Solution | None = None) -> Solution:
-        changes, mesh = self.changes | dict(zip(self._names, values.tolist(), strict=True)), self.simulator.mesh
+    def weigh(self, sigmas: np.ndarray, of_inputs: Mapping[str, Sigma]) -> None:
+        """Take the sigmas of the measurements, and of the inputs to reconcile. One at its limit is exact."""
+        self._sigmas, self._values = sigmas, np.array([value for _, value in self.measured])
+        self.loose = {
+            name: sigma.at(self.changes[name])
+            for name, sigma in of_inputs.items()
+            if name in self.changes and self._kinds[name].lower < self.changes[name] < self._kinds[name].upper
+        }
+        self._varied = list(dict.fromkeys([*self._names, *self.loose, *self._varied]))
+        if any(name.startswith(COMPOSITION) for name in self.loose):
+            self._varied += [n for n in self.changes if n.startswith(COMPOSITION) and n not in self._varied]
+
+    def compare(self, values: np.ndarray, near: Solution | None) -> tuple[Solution, np.ndarray, np.ndarray]:
+        """The solution at the reconciled inputs, the weighted residuals, and their slopes by the parameters."""
+        count, sizes = len(self._names), np.array(list(self.loose.values()))
+        readings = np.array([self.changes[name] for name in self.loose])
+        lower, upper = np.reshape([(self._kinds[n].lower, self._kinds[n].upper) for n in self.loose], (-1, 2)).T
+        inputs = np.array([near[name] for name in self.loose]) if near else readings
+        for _ in range(_RECONCILIATIONS):
+            near = self._solve(
+                dict(zip([*self._names, *self.loose], [*values.tolist(), *inputs.tolist()], strict=True)), near
+            )
+            residuals = (self.results(near) - self._values) / self._sigmas
+            slopes = near.gradient(self._quantities, self._varied) / self._sigmas[:, None]
+            if not self.loose:
+                return near, residuals, slopes[:, :count]
+            shifts = (inputs - readings) / sizes
+            best = reconciled(residuals, slopes[:, :count], slopes[:, count : count + len(sizes)] * sizes, shifts)
+            step = np.clip(readings + sizes * best.shifts, lower, upper) - inputs
+            if (reach := abs(step / sizes).max()) < _RECONCILED:
+                return near, best.residuals, best.slopes
+            inputs = inputs + step / max(reach / 10, 1.0)
+        raise SolveError(f"{listed([self.place])}: its inputs cannot be reconciled. Check the row, and their sigmas.")
+
+    def _solve(self, moved: Mapping[str, float], near: Solution | None) -> Solution:
+        changes, mesh = self.changes | dict(moved), self.simulator.mesh
         with _naming(self.place):
             if near is not None and near.sheet.warm_start:
                 self.simulator.given(changes)
@@ -180,9 +229,6 @@ class _Run:
                     raise SolveError(f"{observation.name} is measured, but that phase or event is absent in the model.")
                 numbers.append(solution[observation.quantity])
         return numbers
-
-    def slopes(self, solution: Solution) -> np.ndarray:
-        return solution.gradient(self._quantities, self._varied)[:, : len(self._names)]
 
 
 @contextmanager

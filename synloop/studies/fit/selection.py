@@ -21,8 +21,11 @@ _SHORT = {
 }
 
 
-def selected(tables: Sequence[DataTable], settings: Fit) -> tuple[list[DataTable], int]:
-    """The tables without the rows that are excluded or out of range, and how many those are."""
+def selected(tables: Sequence[DataTable], settings: Fit, short_from: int = 0) -> tuple[list[DataTable], int]:
+    """The tables without the rows that are excluded or out of range, and how many those are.
+
+    A limit on plain T or P holds for the tables from place `short_from` on.
+    """
     tables = _labelled_apart(tables)
     dropped = [pd.Series(False, table.frame.index) for table in tables]
     for entry in settings.exclude:
@@ -30,7 +33,8 @@ def selected(tables: Sequence[DataTable], settings: Fit) -> tuple[list[DataTable
         dropped[place][dropped[place].index == row] = True
     for sign, field, limits in ((1, "at_most", settings.at_most), (-1, "at_least", settings.at_least)):
         for name, given in _by_column(tables, limits, field).items():
-            for table, flags in zip(tables, dropped, strict=True):
+            first = short_from if any(_SHORT.get(key.lower()) == name for key in limits) else 0
+            for table, flags in zip(tables[first:], dropped[first:], strict=True):
                 if name in table.units:
                     limit = quantity(given, table.units[name], f"fit.{field}.{name}", difference=is_difference(name))
                     flags[(sign * (table.frame[name] - limit) > 1e-9 * abs(limit)).to_numpy()] = True

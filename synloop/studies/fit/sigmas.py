@@ -39,11 +39,16 @@ class Sigmas:
         for key in given:
             if not any(_closeness(key, name) for name in names):
                 endings = {*names, *(name.rpartition(".")[2] for name in names)}
-                raise InputError(f"{table}.sigma: {quoted(key)} names no result. {suggestion(key, sorted(endings))}")
+                raise InputError(
+                    f"{table}.sigma: {quoted(key)} names no result or input. {suggestion(key, sorted(endings))}"
+                )
+
+    def key_of(self, name: str) -> str | None:
+        key = max(self._given, key=lambda key: _closeness(key, name), default=None)
+        return key if key is not None and _closeness(key, name) else None
 
     def of(self, name: str, unit: str) -> Sigma | None:
-        key = max(self._given, key=lambda key: _closeness(key, name), default=None)
-        if key is None or not _closeness(key, name):
+        if (key := self.key_of(name)) is None:
             return None
         given, field = self._given[key], f"{self._table}.sigma.{key}"
         share = _RELATIVE.fullmatch(given[:200]) if isinstance(given, str) else None
