@@ -92,9 +92,13 @@ def test_a_table_without_sigmas_is_weighted_by_its_own_scatter(example):
 
 
 def test_tables_of_another_system_are_refused(case, tmp_path):
-    hydrogen = tie_lines("H2", 0.3)
+    hydrogen, mapped = tie_lines("H2", 0.3), {"x_H2": "x1", "y_NH3": "y2"}
     with pytest.raises(InputError, match=r"cannot be a phase equilibrium of H2, NH3.*even NH3 has no liquid"):
         flash("H2", "NH3").fit(hydrogen.assign(**{"T [K]": 520.0}), CIJ)
+    with pytest.raises(InputError, match="comes no closer"):
+        flash("CO2", "n-decane").fit(
+            EXAMPLES / "h2-ammonia-measured.csv", "properties.cij.CO2/n-decane", columns=mapped
+        )
     with pytest.raises(InputError, match="not clear of which pair"):
         case.fit(hydrogen, [CIJ, "properties.cij.N2/NH3"])
     hydrogen.to_csv(tmp_path / "h2_toluene.csv", index=False)

@@ -17,8 +17,8 @@ from synloop.studies.fit.tie_lines import TieLines
 ASSUMED = 0.05
 """Where only some mole fractions have a sigma, the others are taken to be good to this share."""
 _LAST_ADMISSION = 4
-_PATIENCE, _HOPELESS = 3, 1.0
-"""A search ends after this many steps into one phase, if ln(model/measured) has never come below this."""
+_PATIENCE, _HOPELESS = 15, 1.5
+"""A search is given up after this many trials without gain, if ln(model/measured) is typically still above this."""
 _OTHER_SYSTEM = "Check that the data are of these components, in this order, and check their units."
 
 _REASONS = {
@@ -115,7 +115,7 @@ class Compositions(PhaseResiduals):
         self.stated, self._mixed = bool(known.all()), bool(known.any() and not known.all())
         self._shares_of_value = np.where(np.isfinite(shares), shares, ASSUMED if self._mixed else 1.0)
         self._near = self._first = np.empty(0)
-        self._failures, self._closest = 0, math.inf
+        self._idle, self._closest = 0, math.inf
 
     def _shares(self, sigmas: Sigmas, letter: str, measured: np.ndarray) -> np.ndarray:
         """Each sigma, from the settings or else the table, over its value. A binary's two fractions share one."""
@@ -137,20 +137,19 @@ class Compositions(PhaseResiduals):
 
     def __call__(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         lines, rows, used = self.lines, self._rows, self._used[self._rows]
+        self._idle += 1
+        if self._idle > _PATIENCE and _HOPELESS < self._closest < math.inf:
+            raise InputError(f"{self._far_off(self._closest)} The fit comes no closer. {_OTHER_SYSTEM}")
         u = lines.solve(values, rows, self._near)
         lost = np.isnan(u[:, :1])
         if 2 * lost.sum() > len(rows):
-            self._failures += 1
-            if self._failures >= _PATIENCE and self._closest > _HOPELESS:
-                raise InputError(
-                    f"{self._far_off(self._closest)} Nearer to them it has only one phase. {_OTHER_SYSTEM}"
-                )
             raise SolveError("Most of the points have only one phase.")
         self._near = np.where(lost, self._near, u)
         slopes = np.where(lines.solute[rows, :, None], *lines.log_slopes(u, values, rows))
         slopes = np.where(lost[:, :, None], 0.0, slopes / self._shares_of_value[rows, :, None])
         errors = np.where(lost, self._first, self._errors(u, rows))
-        self._closest = min(self._closest, self._typical(errors))
+        if (error := self._typical(errors)) < 0.99 * self._closest:
+            self._idle, self._closest = 0, error
         return errors[used], slopes[used]
 
     def _typical(self, errors: np.ndarray) -> float:
@@ -194,7 +193,7 @@ class Compositions(PhaseResiduals):
             if (self._measured == 0)[row][self.lines.x[row] != 0].any()
         ]
         unused = [f"A vapour fraction of 0 has no relative error, and is not used: {listed(zeros)}."] if zeros else []
-        if (error := self._typical(self._first)) > _HOPELESS / 2:
+        if (error := self._typical(self._first)) > _HOPELESS / 3:
             unused.append(f"{self._far_off(error)} {_OTHER_SYSTEM}")
         return [*super().warnings(), *unused, *[self.weighting] * self._mixed]
 

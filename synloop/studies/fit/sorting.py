@@ -9,12 +9,10 @@ from typing import TYPE_CHECKING, Any
 from synloop.errors import InputError
 from synloop.properties.fluid import Fluid
 from synloop.studies.fit.least_squares import Parameter
-from synloop.studies.fit.phase_data import read_phases, spellings
 from synloop.studies.fit.settings import is_pair
-from synloop.studies.fit.systems import System, from_table, pair_of
+from synloop.studies.fit.systems import System, from_table, pair_of, read_as, understood
 from synloop.studies.observations import measures_results, profile_names, read_data
 from synloop.tables import DataTable
-from synloop.tables.headers import Vocabulary
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -26,7 +24,7 @@ def sorted_sources(
     """The tables of the flowsheet's runs, and those of phase equilibrium: with mole fractions and nothing of it."""
     fluid, runs, systems = case.spec.fluid, [], []
     pairs = list(dict.fromkeys(tuple(sorted(pair_of(p.name, fluid))) for p in parameters if is_pair(p.name)))
-    of_phases = {header: target for header, target in columns.items() if _is_phase_name(target, fluid.names)}
+    of_phases = understood(columns, fluid.names) | understood(columns, fluid.names[:2])
     for source in sources:
         if isinstance(source, System):
             systems.append(source)
@@ -51,17 +49,9 @@ def _of_runs(columns: Mapping[str, str], of_phases: Mapping[str, str], sheet: An
     return {h: target for h, target in columns.items() if h not in of_phases or target.split("[")[0].strip() in known}
 
 
-def _is_phase_name(target: str, components: Sequence[str]) -> bool:
-    short = spellings(components[:2]) | spellings(components)
-    units = dict.fromkeys(short.values(), ("", "K", "Pa"))
-    return target.strip().lower() == "ignore" or Vocabulary(units, short, {}).heading(target.strip()) is not None
-
-
 def _has_fractions(source: Any, fluid: Fluid, columns: Mapping[str, str]) -> bool:
-    masses = {name: pure.molar_mass for name, pure in fluid.components.items()}
     for names in (fluid.names, fluid.names[:2]):  # a bare x or y is understood only of two components
         with suppress(InputError):
-            units = read_phases(source, {name: masses[name] for name in names}, columns).units
-            if any(name.startswith(("liquid.", "vapor.")) for name in units):
+            if any(name.startswith(("liquid.", "vapor.")) for name in read_as(source, fluid, names, columns).units):
                 return True
     return False

@@ -15,9 +15,19 @@ from synloop.errors import InputError
 from synloop.properties.components import Component
 from synloop.properties.fluid import Fluid
 from synloop.properties.names import common_gases, identify
-from synloop.studies.fit.phase_data import PHASES, PRESSURE, SIGMA, TEMPERATURE, Measured, fraction_name, read_phases
+from synloop.studies.fit.phase_data import (
+    PHASES,
+    PRESSURE,
+    SIGMA,
+    TEMPERATURE,
+    Measured,
+    fraction_name,
+    read_phases,
+    spellings,
+)
 from synloop.studies.fit.selection import listed
 from synloop.tables import DataTable
+from synloop.tables.headers import Vocabulary
 from synloop.tables.thermoml import Compound, Key, Point, read_thermoml
 
 _FOREIGN = 1 / 3
@@ -102,23 +112,32 @@ def _row(point: Point, names: Mapping[Compound, str], fluid: Fluid) -> dict[str,
     return row
 
 
+def understood(columns: Mapping[str, str], components: Sequence[str], *, numbered: bool = True) -> dict[str, str]:
+    """The entries of `columns` that mean something in a table of these components. The others are for other tables."""
+    short = spellings(components, numbered=numbered)
+    vocabulary = Vocabulary(dict.fromkeys(short.values(), ("", "K", "Pa")), short, {})
+    return {h: to for h, to in columns.items() if to.strip().lower() == "ignore" or vocabulary.heading(to.strip())}
+
+
+def read_as(
+    source: Any, fluid: Fluid, names: Sequence[str], columns: Mapping[str, str], *, numbered: bool = True
+) -> DataTable:
+    masses = {name: fluid.components[name].molar_mass for name in names}
+    return read_phases(source, masses, understood(columns, names, numbered=numbered), numbered=numbered)
+
+
 def from_table(source: Any, fluid: Fluid, pairs: Sequence[tuple[str, ...]], columns: Mapping[str, str]) -> System:
     """For a case with more components than the table: its headers name them, or else a pair that is fitted does.
 
     Of several such pairs, the file's name must tell one. Component 1 is the more volatile, unless the name of the file
     has both in the other order.
     """
-
-    def read(names: Sequence[str], *, numbered: bool) -> DataTable:
-        masses = {name: fluid.components[name].molar_mass for name in names}
-        return read_phases(source, masses, columns, numbered=numbered)
-
     named: list[str] = []
     with suppress(InputError):
-        units = read(fluid.names, numbered=False).units
+        units = read_as(source, fluid, fluid.names, columns, numbered=False).units
         named = [name for name in fluid.names if any(fraction_name(letter, name) in units for letter in PHASES)]
     if len(named) > 1:
-        return System(tuple(named), read(named, numbered=False))
+        return System(tuple(named), read_as(source, fluid, named, columns, numbered=False))
     label = "" if isinstance(source, DataFrame) else re.split(r"[/\\]", str(source))[-1]
     words = _compounds_in(label, fluid)
     options = [pair for pair in pairs if set(named) <= set(pair)]
@@ -136,7 +155,7 @@ def from_table(source: Any, fluid: Fluid, pairs: Sequence[tuple[str, ...]], colu
         )
     (pair,) = told or options
     order = sorted(pair, key=words.index if told else lambda name: fluid.components[name].critical_temperature)
-    table = read(order, numbered=True)
+    table = read_as(source, fluid, order, columns)
     if not named:
         table.notes.append(f"{table.source} is taken as phase equilibrium of {order[0]} (1) and {order[1]} (2).")
     return System(tuple(order), table)
