@@ -1,8 +1,9 @@
-"""Fit the library's parameters for H2, N2 and CH4 with NH3.
+"""Fit the library's parameters for H2, N2, CH4 and Ar with NH3.
 
     python scripts/fit_interactions.py DATA_FOLDER [--out synloop/properties/interactions_ammonia.toml]
 
 The folder holds h2_ammonia.csv, n2_ammonia.csv and ch4_ammonia.csv, with columns T_K, P_Pa, x1 and y1 (1 is the gas).
+Argon has no measurements, so ar_ammonia_model.csv holds a reference model's values, and its Cij gets no slope.
 The residuals are those of ln x1 and ln(1 - y1) at the measured T and P, with equal weights, below 380 K and 420 bar.
 A point below the model's vapour pressure of ammonia has one phase whatever the parameters, and is left out.
 """
@@ -23,8 +24,9 @@ SOURCES = {
     "H2": "Reamer & Sage 1959, doi:10.1021/je60002a012",
     "N2": "Reamer & Sage 1959, doi:10.1021/je60004a005",
     "CH4": "Lentz & Weber 1994, Fluid Phase Equilibria",
+    "Ar": "values calculated, not measured, with the model of Neumann et al., Fluid Phase Equilibria 511 (2020) 112496",
 }
-LOSSES = {"H2": "linear", "N2": "soft_l1", "CH4": "linear"}
+LOSSES = {"H2": "linear", "N2": "soft_l1", "CH4": "linear", "Ar": "linear"}
 """With least squares, nitrogen's small temperature slope would be set by one point at ammonia's boiling point."""
 MAX_TEMPERATURE, MAX_PRESSURE = 380.0, 420e5
 SCALES = np.array([0.1, 1e-3, 0.1])
@@ -49,20 +51,21 @@ def residuals(values: np.ndarray, fluid: Fluid, data: pd.DataFrame) -> np.ndarra
 
 def fit(gas: str, eos: str, folder: Path) -> dict[str, Any]:
     """One library entry."""
-    data = pd.read_csv(folder / f"{gas.lower()}_ammonia.csv")
+    data = pd.read_csv(folder / f"{gas.lower()}_ammonia{'_model' * (gas == 'Ar')}.csv")
+    scales = SCALES * [1, gas != "Ar", 1]
     data = data[(data.T_K < MAX_TEMPERATURE) & (data.P_Pa < MAX_PRESSURE)]
     fluid = Fluid([gas, "NH3"], eos, interactions="none")
     boiling = data.T_K.map(lambda T: bubble_pressure(fluid, {"NH3": 1.0}, T).pressure)
     measured, data = len(data), data[data.P_Pa > boiling]
     solution = least_squares(
-        lambda scaled: np.nan_to_num(residuals(scaled * SCALES, fluid, data), nan=1.0).ravel(),
+        lambda scaled: np.nan_to_num(residuals(scaled * scales, fluid, data), nan=1.0).ravel(),
         [2.5, 0.1, -0.2],
         diff_step=1e-5,
         xtol=1e-3,
         loss=LOSSES[gas],
         f_scale=0.01,
     )
-    values = [float(f"{value:.4g}") for value in solution.x * SCALES]
+    values = [float(f"{value:.4g}") for value in solution.x * scales]
     errors = abs(np.expm1(residuals(np.array(values), fluid, data)))
     if not solution.success or np.isnan(errors).any():
         raise SystemExit(f"The fit of {gas}/NH3 with {eos} failed, or leaves a point with one phase.")
@@ -70,7 +73,7 @@ def fit(gas: str, eos: str, folder: Path) -> dict[str, Any]:
         "eos": eos,
         "name": f"{gas}/NH3",
         "cas": [pure.cas for pure in fluid.components.values()],
-        **dict(zip(KINDS, values, strict=True)),
+        **{kind: value for kind, value, scale in zip(KINDS, values, scales, strict=True) if scale},
         "temperature_range": [float(data.T_K.min()), float(data.T_K.max())],
         "pressure_range": [float(data.P_Pa.min()), float(data.P_Pa.max())],
         "points": len(data),

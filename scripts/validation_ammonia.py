@@ -143,6 +143,7 @@ def equilibrium() -> dict[str, str]:
         ('SRK, `volume_shift = "tabulated"`', "prediction", calculated(eos="SRK", volume_shift="tabulated")),
         fitted("PR", shift=False),
         fitted("PR, `volume_shift = true`", shift=True),
+        ('`package = "ammonia"`', "fit", calculated(interactions="library", package="ammonia")),
     ]
     celsius = [f"{T - 273.15:.0f} °C" for T in published.LARSON_DODGE]
     sources = ("*measured*", measured), ("Dyson & Simon", correlations), ("PR, the default", default)

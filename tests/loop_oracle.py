@@ -16,8 +16,9 @@ from thermo import PRMIX
 
 CONSTANT_PAIRS = {
     f"properties.{kind}.{gas}/NH3": cij if kind == "cij" else 0.0
-    for gas, cij in (("H2", 0.306), ("N2", 0.218), ("CH4", 0.2))
+    for gas, cij in (("H2", 0.306), ("N2", 0.218), ("CH4", 0.2), ("Ar", 0.19))
     for kind in ("cij", "cij_slope", "dij")
+    if (kind, gas) != ("cij_slope", "Ar")
 }
 CRITICAL = [[getattr(p, key) for p in PURE] for key in ("critical_temperature", "critical_pressure", "acentric_factor")]
 NASA = np.array([_nasa(pure) for pure in PURE])

@@ -14,6 +14,7 @@ from synloop.properties.cubic import FAMILIES, PureModel, RedlichKwong, Soave, i
 from synloop.properties.interactions import KINDS, Pair, library_pair
 from synloop.properties.mixing import Isotherm, Mixture
 from synloop.properties.names import identify
+from synloop.properties.packages import Package, package_named
 from synloop.properties.rkjz import rkjz_model
 from synloop.properties.state import CubicState, State
 
@@ -30,6 +31,7 @@ class Fluid:
 
     Pairs are keyed like "H2/NH3", in either order; Cij(T) = cij + cij_slope (T - 300 K). Any value given for a pair
     replaces that pair's whole library entry. `volume_shift` is False, True (Péneloux's estimate) or "tabulated".
+    A `package`, such as "ammonia", brings its own pair parameters and shifts for the compounds that it covers.
     """
 
     def __init__(
@@ -42,6 +44,7 @@ class Fluid:
         cij_slope: Mapping[str, Scalar] | None = None,
         dij: Mapping[str, Scalar] | None = None,
         volume_shift: bool | str = False,
+        package: str | Package | None = None,
     ) -> None:
         for field, value, choices in (
             ("eos", eos, EQUATIONS_OF_STATE),
@@ -55,12 +58,24 @@ class Fluid:
             )
         self.eos, self.is_ideal, self.volume_shift = eos, eos == "ideal", volume_shift
         self.components = _distinct(components)
+        self.package = chosen = (
+            package if package is None or isinstance(package, Package) else package_named(str(package))
+        )
+        self._overrules_interactions = chosen is not None and interactions == "none"
+        if chosen:
+            if eos != chosen.eos:
+                raise InputError(
+                    f"package '{chosen.name}' was fitted with {chosen.eos}, but eos is {eos!r}. Remove one."
+                )
+            self.components = {name: chosen.component(pure) for name, pure in self.components.items()}
         self.names = tuple(self.components)
         self._pures = {} if self.is_ideal else {name: _pure_model(eos, c) for name, c in self.components.items()}
         self._shifts = {
             name: volume_shift_of(eos, c, tabulated=volume_shift == "tabulated")
+            if volume_shift
+            else c.volume_shift or 0.0
             for name, c in self.components.items()
-            if volume_shift and not self.is_ideal
+            if (volume_shift or chosen) and not self.is_ideal
         }
         self._isotherm: Isotherm | None = None
         self._pairs: dict[tuple[str, str], Pair] = {}
@@ -72,11 +87,12 @@ class Fluid:
                     raise InputError(f"{kind}.{label} is given twice; the order of a pair does not matter.")
                 self._set(kind, label, number)
                 self._labels[kind, names] = label
-        if interactions == "library":
+        if interactions == "library" or chosen:
             for i, j in combinations(self.names, 2):
-                pair = library_pair(eos, f"{i}/{j}", {self.components[i].cas, self.components[j].cas})
-                if pair is not None:
-                    self._pairs.setdefault((i, j), pair)
+                cas_numbers = {self.components[i].cas, self.components[j].cas}
+                if pair := library_pair(eos, f"{i}/{j}", cas_numbers):
+                    pair = self._pairs.get((i, j), pair)
+                    self._pairs[i, j] = chosen.pair(pair, cas_numbers) if chosen else pair
 
     def __repr__(self) -> str:
         return f"Fluid({list(self.names)}, {self.eos!r})"
@@ -137,6 +153,8 @@ class Fluid:
 
         used = f"{t_min:.0f} K" if round(t_min) == round(t_max) else f"{t_min:.0f} to {t_max:.0f} K"
         messages = [pure.reading for pure in self.components.values() if pure.reading]
+        if self._overrules_interactions:
+            messages.append("The package brings its own pair parameters, so interactions = 'none' has no effect.")
         if phases is not None:
             messages += dict.fromkeys(message for state in phases for message in self.solids(state))
         elif frozen := [f"{c.name} ({c.melting_point:.0f} K)" for c in self._below_melting(t_min)]:
@@ -148,7 +166,7 @@ class Fluid:
             messages.append(f"The ideal-gas heat capacity is extrapolated, at {used}, for {', '.join(cp)}.")
         if low := [n for n, c in self.components.items() if min(c.ideal_cp(t_min), c.ideal_cp(t_max)) <= R]:
             messages.append(f"The heat_capacity of {', '.join(low)} falls below R at {used}, as that of no gas does.")
-        if pairs := [f"{p.label} ({span})" for p in self._pairs.values() if (span := outside(p.fitted_range))]:
+        if pairs := [f"{p.label} ({span})" for p in self._pairs.values() if (span := outside(p.valid_range))]:
             messages.append(
                 f"Library interaction parameters are used outside their fitted range, at {used}, "
                 f"and level off there: {', '.join(pairs)}."

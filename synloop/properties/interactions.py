@@ -8,10 +8,12 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from synloop.algebra import Scalar
+from synloop.algebra import Scalar, smooth_max
 
 KINDS = ("cij", "cij_slope", "dij")
 T_REFERENCE = 300.0
+_ONSET_WIDTH = 0.3
+"""w of `hot_cij`. A narrower onset fits as well, but puts a higher bump in the heat capacity."""
 _PLATEAU = 1.3
 """The levelled temperature tends to this many half-ranges from the middle of the fitted range."""
 
@@ -27,6 +29,14 @@ class Pair:
     """Of a library entry, K; outside it Cij(T) levels off."""
     table: tuple[tuple[float, float], ...] = ()
     """(T, Cij) points of a library entry that is tabulated instead."""
+    hot: tuple[float, float] | None = None
+    """The size and the onset of a package's `hot_cij`."""
+    hottest_fit: float = 0.0
+    """The highest temperature to which that was fitted, K."""
+
+    @property
+    def valid_range(self) -> tuple[float, float] | None:
+        return self.fitted_range and (self.fitted_range[0], max(self.fitted_range[1], self.hottest_fit))
 
 
 def levelled_offset(temperature: Scalar, fitted_range: tuple[float, float] | None) -> tuple[Scalar, Scalar, Scalar]:
@@ -45,6 +55,18 @@ def levelled_offset(temperature: Scalar, fitted_range: tuple[float, float] | Non
     stretch = temperature / base
     first = damping * stretch
     return (middle - T_REFERENCE) + distance * damping, first, -9 * seventh * stretch * first
+
+
+def hot_cij(temperature: Scalar, size: float, onset: float) -> tuple[Scalar, Scalar, Scalar]:
+    """size v^3/(v^2 + w^2) with v = max(0, 1 - onset/T), and its scaled derivatives.
+
+    It is zero up to the onset, and then bends as little as it can: its curvature shows in the heat capacity.
+    """
+    rest = onset / temperature
+    v = smooth_max(1 - rest, 0.0, 1e-9)
+    share = v * v / (spread := v * v + _ONSET_WIDTH**2)
+    slope, bend = share * (3 - 2 * share), 2 * v * (1 - share) * (3 - 4 * share) / spread
+    return size * v * share, size * slope * rest, size * rest * (bend * rest - 2 * slope)
 
 
 def tabulated_cij(temperature: Scalar, table: Sequence[tuple[float, float]]) -> tuple[Scalar, Scalar, Scalar]:

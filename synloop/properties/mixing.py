@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 
 from synloop.algebra import Scalar, sqrt
 from synloop.properties.cubic import PureModel
-from synloop.properties.interactions import Pair, levelled_offset, tabulated_cij
+from synloop.properties.interactions import Pair, hot_cij, levelled_offset, tabulated_cij
 
 
 def _product(f: Sequence[Scalar], g: Sequence[Scalar], order: int) -> Scalar:
@@ -50,6 +50,9 @@ class Isotherm:
                 self.cij[names] = (pair.values.get("cij", 0.0) + value, first, second)
             elif "cij" in pair.values:
                 self.cij[names] = (pair.values["cij"], 0.0, 0.0)
+            if pair.hot:
+                gains = hot_cij(temperature, *pair.hot)
+                self.cij[names] = [own + gain for own, gain in zip(self.cij.get(names, (0.0,) * 3), gains, strict=True)]
 
 
 class Mixture:

@@ -38,6 +38,7 @@ class Constants(Section):
 
 
 class Properties(Section):
+    package: Literal["ammonia"] | None = None
     eos: Literal["PR", "SRK", "RK", "RKJZ", "ideal"] = "PR"
     interactions: Literal["library", "none"] = "library"
     cij: dict[str, Annotated[float, Quantity("", -10.0, 10.0)]] = Field(default_factory=dict)
@@ -68,9 +69,16 @@ class Properties(Section):
         components = list(self.resolve(names).values())
         pairs = {kind: {k: float(v) for k, v in getattr(self, kind).items()} for kind in ("cij", "cij_slope", "dij")}
         try:
-            return Fluid(components, self.eos, interactions=self.interactions, volume_shift=self.volume_shift, **pairs)
+            return Fluid(
+                components,
+                self.eos,
+                interactions=self.interactions,
+                volume_shift=self.volume_shift,
+                package=self.package,
+                **pairs,
+            )
         except InputError as error:
-            prefix = "properties." if str(error).startswith(tuple(pairs)) else "feed.composition: "
+            prefix = "properties." if str(error).startswith((*pairs, "package")) else "feed.composition: "
             raise InputError(f"{prefix}{error}") from None
 
 

@@ -170,7 +170,7 @@ def test_the_critical_point_has_values():
 
 def test_the_result_names_the_pairs_that_have_no_parameter(example):
     (warning,) = [text for text in example("separator").solve().warnings if "no interaction parameter" in text]
-    assert "NH3/Ar" in warning
+    assert "H2/Ar" in warning
     assert "H2/NH3" not in warning
 
 

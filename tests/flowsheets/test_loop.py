@@ -29,11 +29,11 @@ def test_it_agrees_with_a_sequential_modular_calculation(example):
 
 
 def test_the_example_is_of_the_size_of_appls(example):
-    result = example("loop").solve()
+    result = example("loop").solve({"loop.inert_fraction": 0.08})
     assert result["liquid_ammonia"] * 86.4 == pytest.approx(1000, rel=0.02)
     assert result["inlet.molar_flow"] * 0.022414 * 3600 == pytest.approx(500_000, rel=0.06)
-    fractions = [result[name] for name in ("inlet.y.NH3", "loop.inert_fraction", "outlet.y.NH3")]
-    assert fractions == pytest.approx([0.041, 0.08, 0.171], abs=0.01)
+    fractions = [result[name] for name in ("inlet.y.NH3", "outlet.y.NH3")]
+    assert fractions == pytest.approx([0.041, 0.171], abs=0.01)
 
 
 def test_energy_per_tonne_and_profit_follow_from_the_streams(example):

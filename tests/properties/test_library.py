@@ -23,7 +23,7 @@ def cij(fluid, T):
 
 
 def test_every_entry_is_complete_and_names_its_compounds():
-    assert set(FITTED) == {(eos, f"{gas}/NH3") for eos in ("PR", "SRK") for gas in ("H2", "N2", "CH4")}
+    assert set(FITTED) == {(eos, f"{gas}/NH3") for eos in ("PR", "SRK") for gas in ("H2", "N2", "CH4", "Ar")}
     assert len({(entry["eos"], frozenset(entry["cas"])) for entry in library()}) == len(library())
     for entry in library():
         assert {"source", "temperature_range", "pressure_range"} <= set(entry)
@@ -37,7 +37,9 @@ def test_every_entry_is_complete_and_names_its_compounds():
 def test_stated_errors_are_those_against_the_measurements(eos, name):
     entry, gas = FITTED[eos, name], name.split("/")[0]
     fluid, errors = Fluid([gas, "NH3"], eos), []
-    data = pd.read_csv(DATA / f"{gas.lower()}_ammonia.csv").query("T_K < 380 and P_Pa < 420e5")
+    data = pd.read_csv(DATA / f"{gas.lower()}_ammonia{'_model' * (gas == 'Ar')}.csv").query(
+        "T_K < 380 and P_Pa < 420e5"
+    )
     for point in data.itertuples():
         if line := tie_line(fluid, point.T_K, point.P_Pa):
             errors.append(
@@ -52,7 +54,14 @@ def test_stated_errors_are_those_against_the_measurements(eos, name):
         assert ((100 * means).round(1) <= limits).all()
 
 
-@pytest.mark.parametrize(("eos", "name"), FITTED)
+@pytest.mark.parametrize("eos", ["PR", "SRK"])
+def test_argon_dissolves_as_in_the_reference_model(eos):
+    """Neumann et al.'s mixture model gives 2.6 mol % at 253 K and 150 bar. With no parameter it is three times that."""
+    line = tie_line(Fluid(["Ar", "NH3"], eos), 253.15, 150e5)
+    assert line.liquid.mole_fractions["Ar"] == pytest.approx(0.026, rel=0.1)
+
+
+@pytest.mark.parametrize(("eos", "name"), [key for key, entry in FITTED.items() if "cij_slope" in entry])
 def test_cij_is_linear_in_its_range_and_level_outside(eos, name):
     entry, fluid = FITTED[eos, name], Fluid(name.split("/"), eos)
     low, high = entry["temperature_range"]
@@ -98,8 +107,8 @@ def test_parameters_are_tied_to_their_equation_of_state():
 
 def test_missing_pairs_and_use_outside_the_range_are_named():
     fluid = Fluid(["H2", "NH3", "Ar"])
-    assert fluid.missing_pairs == ["H2/Ar", "NH3/Ar"]
-    assert fluid.warnings(280.0, 370.0) == []
+    assert fluid.missing_pairs == ["H2/Ar"]
+    assert fluid.warnings(280.0, 320.0) == []
     assert "H2/NH3 (278 to 378 K)" in fluid.warnings(700.0, 700.0)[0]
 
 
