@@ -3,6 +3,8 @@
 import logging
 import os
 import re
+import subprocess
+import tempfile
 import time
 from collections.abc import Callable, Mapping
 from functools import cache, partial
@@ -10,7 +12,7 @@ from typing import Any
 
 from pyomo.common import Executable
 from pyomo.common.collections import Bunch
-from pyomo.environ import SolverFactory
+from pyomo.environ import ConcreteModel, Objective, SolverFactory, Var
 from pyomo.opt import OptSolver
 
 from synloop import __version__
@@ -132,7 +134,27 @@ def _ipopt(original: Callable[..., Any], **arguments: Any) -> Any:
     executable = Executable("ipopt")
     if not executable.available():
         executable.rehash()
-    return (original if arguments.get("executable") or executable.available() else Solver)(**arguments)
+    if arguments.get("executable"):
+        return original(**arguments)
+    wanted = _merged(arguments.get("options"), arguments.get("solver_options")).get("linear_solver")
+    serves = executable.available() and (wanted is None or _can_load(executable.path(), wanted))
+    return (original if serves else Solver)(**arguments)
+
+
+@cache
+def _can_load(path: str, linear_solver: str) -> bool:
+    """Whether it runs a small problem with it. IDAES asks for MA57, which the executable of conda-forge lacks."""
+    model = ConcreteModel()
+    model.x = Var()
+    model.cost = Objective(expr=model.x**2)
+    with tempfile.TemporaryDirectory() as folder:
+        model.write(os.path.join(folder, "probe.nl"))
+        command = [path, "probe.nl", "-AMPL", f"linear_solver={linear_solver}"]
+        try:
+            output = subprocess.run(command, cwd=folder, capture_output=True, timeout=30, check=False).stdout
+        except (OSError, subprocess.TimeoutExpired):
+            return False
+    return b"running with linear solver" in output
 
 
 def _merged(*mappings: Mapping[str, Any] | None) -> dict[str, Any]:

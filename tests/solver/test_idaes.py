@@ -115,6 +115,19 @@ def test_an_executable_is_not_displaced(name, tmp_path, monkeypatch):
     assert type(found).__module__.startswith("pyomo.")
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="the mock executable is a shell script")
+def test_an_executable_that_lacks_the_linear_solver_is_displaced(tmp_path, monkeypatch):
+    executable = tmp_path / "ipopt"
+    executable.write_text("#!/bin/sh\n[ $3 = linear_solver=mumps ] && echo 'running with linear solver MUMPS'\n")
+    executable.chmod(0o755)
+    with monkeypatch.context() as patch:
+        patch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+        Executable("ipopt").rehash()
+        found = [pyo.SolverFactory("ipopt_v2", options={"linear_solver": name}) for name in ("ma57", "mumps")]
+    Executable("ipopt").rehash()
+    assert [isinstance(solver, Solver) for solver in found] == [True, False]
+
+
 def test_a_solver_that_the_user_registered_is_not_displaced(monkeypatch):
     class Own:
         pass
