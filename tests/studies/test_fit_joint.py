@@ -92,19 +92,24 @@ def test_a_table_without_sigmas_is_weighted_by_its_own_scatter(example):
 
 
 def test_tables_of_another_system_are_refused(case, tmp_path):
-    hydrogen, mapped = tie_lines("H2", 0.3), {"x_H2": "x1", "y_NH3": "y2"}
+    hydrogen = tie_lines("H2", 0.3)
     with pytest.raises(InputError, match=r"cannot be a phase equilibrium of H2, NH3.*even NH3 has no liquid"):
         flash("H2", "NH3").fit(hydrogen.assign(**{"T [K]": 520.0}), CIJ)
-    with pytest.raises(InputError, match="comes no closer"):
-        flash("CO2", "n-decane").fit(
-            EXAMPLES / "h2-ammonia-measured.csv", "properties.cij.CO2/n-decane", columns=mapped
-        )
     with pytest.raises(InputError, match="not clear of which pair"):
         case.fit(hydrogen, [CIJ, "properties.cij.N2/NH3"])
     hydrogen.to_csv(tmp_path / "h2_toluene.csv", index=False)
     with pytest.raises(InputError, match="by its name to be about H2 and toluene"):
         case.fit(tmp_path / "h2_toluene.csv", CIJ)
     assert any("By its name" in text for text in flash("H2", "NH3").fit(tmp_path / "h2_toluene.csv", CIJ).warnings)
+
+
+def test_a_fit_that_stays_far_off_says_so_or_is_given_up(monkeypatch):
+    case, table = flash("CO2", "n-decane"), EXAMPLES / "h2-ammonia-measured.csv"
+    options = {"parameters": "properties.cij.CO2/n-decane", "columns": {"x_H2": "x1", "y_NH3": "y2"}}
+    assert any("typical factor" in text for text in case.fit(table, **options).warnings)
+    monkeypatch.setattr("synloop.studies.fit.phase_residuals._PATIENCE", 2)
+    with pytest.raises(InputError, match="comes no closer"):
+        case.fit(table, **options)
 
 
 def thermoml(frame, by_mass=False):

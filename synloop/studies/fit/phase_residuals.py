@@ -153,8 +153,8 @@ class Compositions(PhaseResiduals):
         return errors[used], slopes[used]
 
     def _typical(self, errors: np.ndarray) -> float:
-        """The root mean square of ln(model/measured)."""
-        return float(np.sqrt(np.mean((errors * self._shares_of_value[self._rows])[self._used[self._rows]] ** 2)))
+        """The size of ln(model/measured) that a quarter of the residuals exceed, so that a few slips do not count."""
+        return float(np.quantile(abs(errors * self._shares_of_value[self._rows])[self._used[self._rows]], 0.75))
 
     def _far_off(self, error: float) -> str:
         factor = math.exp(min(error, 50.0))
