@@ -41,7 +41,7 @@ class Component:
     heat_capacity: tuple[float, ...]
     """Ideal-gas Cp = c0 + c1 T + c2 T^2 + ..., J/(mol K)."""
     hot_heat_capacity: tuple[float, ...] = ()
-    """(a, b) of Cp = Cp(1000 K) + a u + b u^2 above 1000 K, with u = 1 - 1000 K/T. Empty: the polynomial goes on."""
+    """(a, b) of the curve above 1000 K that the module `heat_capacity` describes. Empty: the polynomial goes on."""
     heat_capacity_range: tuple[float, float] = (0.0, math.inf)
     volume_shift: float | None = None
     """Subtracted from the cubic's molar volume, m3/mol. None: Péneloux's estimate."""

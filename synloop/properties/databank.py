@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from synloop.constants import T_STANDARD, R
-from synloop.properties.heat_capacity import JOIN, horner
+from synloop.properties.heat_capacity import JOIN, Terms, horner
 from synloop.properties.names import common_gases
 
 HYDROGEN, NITROGEN, AMMONIA, WATER = "1333-74-0", "7727-37-9", "7664-41-7", "7732-18-5"
@@ -140,8 +140,8 @@ def _heat_capacity(cas: str, elements: dict[str, float]) -> dict[str, list[float
         return {"heat_capacity": []}
     if found and high == JOIN:
         grid = np.linspace(JOIN, _HOTTEST, 41)
-        rises, u = np.array(list(map(found[0], grid))) - horner(polynomial, JOIN), 1 - JOIN / grid
-        hot, high = np.linalg.lstsq(np.column_stack([u, u * u]), rises)[0].tolist(), min(_HOTTEST, found[2])
+        rises = np.array(list(map(found[0], grid))) - horner(polynomial, JOIN)
+        hot, high = np.linalg.lstsq(np.column_stack(Terms(grid).shapes), rises)[0].tolist(), min(_HOTTEST, found[2])
     return {"heat_capacity": polynomial, "hot_heat_capacity": hot, "heat_capacity_range": [low, high]}
 
 

@@ -1,21 +1,22 @@
 """The ideal-gas heat capacity with its exact integrals: a polynomial up to 1000 K, and a bounded curve above.
 
-    Cp = c0 + c1 T + c2 T^2 + ...                 up to 1000 K
-    Cp = Cp(1000 K) + a u + b u^2                 above, with u = 1 - 1000 K/T
+    Cp = c0 + c1 T + c2 T^2 + ...                            up to 1000 K
+    Cp = Cp(1000 K) + a w (2 - w) + b w^2 (3 - 2 w)          above, with w = (T - 1000 K)/(T + 1000 K)
 
-Both are one expression, with no branch: the polynomial is taken at min(T, 1000 K), and u at max(T, 1000 K).
+Every residual of a model holds the enthalpy, so the curve is chosen to make that cheap. With d = T - 1000 K and
+w = 0 below, both ranges are h = h(1000 K) + d (p(min(d, 0)) + w (a + b w)): four operations more than a polynomial.
 """
 
 import math
 from collections.abc import Sequence
 from functools import cached_property
 
-from synloop.algebra import Scalar, log, smooth_max
+from synloop.algebra import Scalar, log
 from synloop.constants import T_STANDARD
 
 JOIN = 1000.0
-_ROUNDING = 1e-7
-"""K. It gives the maximum a slope at 1000 K itself, and is lost in rounding 10 K away."""
+_SWITCH = JOIN + 1e-6
+"""Pyomo cannot differentiate |d| at zero, and 1000 K is a likely input."""
 
 
 def horner(coefficients: Sequence[float], x: Scalar) -> Scalar:
@@ -30,17 +31,35 @@ class Terms:
     """The functions of one temperature that all components share."""
 
     def __init__(self, temperature: Scalar) -> None:
-        self.temperature = self.cool = temperature
+        self.temperature = temperature
         self.is_cool = isinstance(temperature, (float, int)) and temperature <= JOIN
         """Whether it is a number that needs the polynomial alone."""
         if not self.is_cool:
-            self.excess = smooth_max(temperature - JOIN, 0.0, _ROUNDING)
-            self.cool, hot = temperature - self.excess, JOIN + self.excess
-            self.u, self.log_hot = self.excess / hot, log(hot / JOIN)
+            self.distance = temperature - _SWITCH
+            size = abs(self.distance)
+            self.twice_below, twice_above = self.distance - size, self.distance + size
+            self.w = twice_above / (twice_above + 4 * _SWITCH)
+
+    @cached_property
+    def cool(self) -> Scalar:
+        """min(T, 1000 K)."""
+        return _SWITCH + 0.5 * self.twice_below
 
     @cached_property
     def log_temperature(self) -> Scalar:
         return log(self.temperature)
+
+    @cached_property
+    def shapes(self) -> tuple[Scalar, Scalar]:
+        """What a and b multiply in Cp."""
+        return self.w * (2 - self.w), self.w * self.w * (3 - 2 * self.w)
+
+    @cached_property
+    def integrals(self) -> tuple[Scalar, Scalar, Scalar]:
+        """Of 1 and of the two shapes over ln T, from 1000 K up."""
+        w = self.w
+        span, squares = log((1 + w) / (1 - w)), log(1 - w * w)
+        return span, 2 * (w - squares) - span, 2 * (w * (w - 3) + squares) + 3 * span
 
 
 class IdealGas:
@@ -51,29 +70,28 @@ class IdealGas:
 
     def __init__(self, polynomial: Sequence[float], hot: Sequence[float], enthalpy: float, entropy: float) -> None:
         self._cp, self._hot = polynomial, hot
-        self._join = horner(polynomial, JOIN)
-        self._h = [0.0, *(c / (k + 1) for k, c in enumerate(polynomial))]
-        self._h[0] = enthalpy - horner(self._h, T_STANDARD)
+        self._h = h = [0.0, *(c / (k + 1) for k, c in enumerate(polynomial))]
+        h[0] = enthalpy - horner(h, T_STANDARD)
         self._s = [0.0, *(c / k for k, c in enumerate(polynomial) if k)]
         self._s[0] = entropy - polynomial[0] * math.log(T_STANDARD) - horner(self._s, T_STANDARD)
+        taylor = [horner([math.comb(n, k) * c for n, c in enumerate(h)][k:], _SWITCH) for k in range(len(h))]
+        self._h_at_join, self._p = taylor[0], [c / 2**k for k, c in enumerate(taylor[1:])]
 
     def cp(self, at: Terms) -> Scalar:
         if at.is_cool or not self._hot:
             return horner(self._cp, at.temperature)
-        a, b = self._hot
-        return horner(self._cp, at.cool) + at.u * (a + b * at.u)
+        (a, b), (first, second) = self._hot, at.shapes
+        return horner(self._cp, at.cool) + a * first + b * second
 
     def enthalpy(self, at: Terms) -> Scalar:
         if at.is_cool or not self._hot:
             return horner(self._h, at.temperature)
         a, b = self._hot
-        above = (self._join + a + b) * at.excess - JOIN * (a + 2 * b) * at.log_hot + JOIN * b * at.u
-        return horner(self._h, at.cool) + above
+        return self._h_at_join + at.distance * (horner(self._p, at.twice_below) + at.w * (a + b * at.w))
 
     def entropy(self, at: Terms) -> Scalar:
         leading = self._cp[0] * at.log_temperature
         if at.is_cool or not self._hot:
             return leading + horner(self._s, at.temperature)
-        a, b = self._hot
-        above = (self._join - self._cp[0] + a + b) * at.log_hot - at.u * (a + b + b / 2 * at.u)
-        return leading + horner(self._s, at.cool) + above
+        (a, b), (span, first, second) = self._hot, at.integrals
+        return leading + horner(self._s, at.cool) + (self._p[0] - self._cp[0]) * span + a * first + b * second
