@@ -94,6 +94,7 @@ def test_the_case_is_today_s_and_the_advice_holds_on_it(health, true):
 
 def test_advice_follows_the_case_s_own_problem(case, frame):
     problem = {"maximize": "conversion", "vary": {"bed.3.inlet_temperature": ["600 K", "670 K"]}}
+    problem["vary"]["bed.*.volume"] = ["1 m^3", "20 m^3"]  # no operator can follow advice on these
     advice = case.with_values({"optimize": problem}).monitor(frame[:12]).advice
     assert (advice["objective"]["name"], advice["inputs"]) == (
         "conversion",
@@ -122,6 +123,17 @@ def test_instruments_that_cannot_be_told_apart(case, frame):
     frame["TI-132"] += 3.0
     ((tag, bias),) = case.monitor(frame[:60].drop(columns="AI-140")).biases.items()
     assert {tag, *bias["alternatives"]} == {"TI-131", "TI-132"}
+
+
+def test_a_bias_beside_beds_that_are_near_equilibrium():
+    quench, tags = (
+        synloop.load("quench"),
+        {tag: entry for tag, entry in TAGS.items() if tag not in ("TI-121", "TI-131")},
+    )
+    frame = noisy(truth(quench, 8, 6, activity, tags), 1, tags)
+    health = quench.monitor(frame.assign(**{"TI-132": frame["TI-132"] + 4}), **settings(tags))
+    error, deviation = errors(health, frame, activity)
+    assert list(health.biases) == ["TI-132"] and len(error) == 8 and (abs(error) < 3 * deviation).all()
 
 
 def test_doubt_about_a_pair_of_instruments_is_in_the_errors(case, frame):

@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import SolveError
+from synloop.quantities.names import matching
 from synloop.schema.optimize import Optimize
 from synloop.studies.monitor.estimate import Estimate
+from synloop.studies.optimize.blow_out import MARGIN
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -18,6 +20,8 @@ REACH = 25.0
 """Unless the case says otherwise, advice moves a temperature by at most this many K."""
 _SHARE_REACH = 0.15
 _SAMPLES = 24
+_MARGIN = 20.0
+_SIZES = ("m", "m^2", "m^3", "kg")
 
 
 @dataclass(frozen=True)
@@ -42,24 +46,41 @@ class Advice:
 
 def advise(today: Case, own: Optimize | None, estimate: Estimate, fresh: Mapping[str, float]) -> Advice:
     """By monitor.advice, else by the case's [optimize]; what they leave out is filled in from the plant's record."""
-    stated = own or today.spec.optimize
-    table: dict[str, Any] = {key: item for key, item in stated or () if item}
+    stated = {key: item for key, item in own or () if item} if own else _operating_part(today)
     basis = [f"The problem is that of [{'monitor.advice' if own else 'optimize'}]."] if stated else []
-    now = today.solve().values
-    if not table.keys() & {"maximize", "minimize"}:
-        table["maximize"] = _objective(now, estimate)
-    if "vary" not in table:
-        table["vary"] = _handles(today, estimate.tangents.names[: estimate.record.inputs])
+    now, filled = today.solve().values, dict[str, Any]()
+    if not stated.keys() & {"maximize", "minimize"}:
+        filled["maximize"] = _objective(now, estimate)
+    if "vary" not in stated:
+        filled["vary"] = _handles(today, estimate.tangents.names[: estimate.record.inputs])
         basis.append(f"Each temperature may move by {REACH:g} K.")
-    if not table.keys() & {"at_most", "at_least"}:
-        table["at_most"] = _hottest(today, now, estimate)
+    if not stated.keys() & {"at_most", "at_least"}:
+        filled["at_most"] = _hottest(today, now, estimate)
         basis.append("The catalyst may be no hotter than it has been in these readings.")
-    posed = today.edited({"optimize": {key: item for key, item in stated or () if item} or None})
-    best = posed.optimize(**{key: item for key, item in table.items() if not getattr(stated, key, None)})
+    posed = today.edited({"optimize": stated or None})
+    best = posed.optimize(**filled)
+    if "at_most" in filled and best.values.get(MARGIN, _MARGIN) < (least := min(best.start.get(MARGIN, 0), _MARGIN)):
+        best = posed.optimize(**filled, at_least={MARGIN: least})
+        basis.append(f"The feed stays {least:.0f} K above blow-out.")
     limits = [entry["name"] for entry in best.active]
     return Advice(
         best.objective, best.inputs, now, best.values, today.solve(fresh).values, limits, " ".join(basis), best.warnings
     )
+
+
+def _operating_part(case: Case) -> dict[str, Any]:
+    """The case's [optimize] without the sizes of equipment, which no operator can change."""
+    table, inputs = {key: item for key, item in case.spec.optimize or () if item}, case.spec.inputs
+
+    def is_size(pattern: str) -> bool:
+        names = matching(pattern.partition("+")[0].strip(), inputs)
+        return any(name in inputs and inputs[name].unit in _SIZES for name in names) or "volume" in pattern
+
+    for key in ("vary", "totals"):
+        table[key] = {name: item for name, item in table.get(key, {}).items() if not is_size(name)}
+    if is_size(table.get("minimize") or table.get("maximize") or ""):
+        return {}
+    return {key: item for key, item in table.items() if item}
 
 
 def _objective(values: Mapping[str, float], estimate: Estimate) -> str:

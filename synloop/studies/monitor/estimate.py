@@ -33,6 +33,7 @@ _ENOUGH = 0.3
 """A window needs this share of the slots that a usual one has."""
 _FAR, _UNLIKELY, _WORST = 5.0, 1e-3, 4.0
 """In standard deviations, an outlier; the chance below which a window's errors are widened; and by how much at most."""
+_WARY = 8.0
 _ROUNDS, _FIRST_STEPS, _GIVE_UP = 12, 12, 30
 
 Progress = Callable[[int], AbstractContextManager[Callable[[], None]]]
@@ -161,12 +162,12 @@ class Estimate:
         """The reconciled value behind each reading, in the slots of `balance`."""
         self._points = np.hstack([self.true[:, :inputs], self.tracked[balance.window]])
         variances = np.einsum("wpp->wp", balance.covariance)
-        self._determined = (self.biases.scale * np.sqrt(variances) < 0.5 * strides).all(axis=1)
+        self._vagueness = (self.biases.scale * np.sqrt(variances) / strides).max(axis=1)
 
     def _stale(self, slack: float = 1.0) -> np.ndarray:
         balance, inputs = self.balance, self.record.inputs
         sigmas = np.where(balance.has, np.sqrt(balance.variances[:, inputs:]), np.inf) * self.biases.scale * slack
-        return self.tangents.stale(self._points, balance.slots, sigmas) & self._determined[balance.window]
+        return self.tangents.stale(self._points, balance.slots, sigmas) & (self._vagueness[balance.window] < 3)
 
     def _far_off(self) -> bool:
         """Whether the tangents are still too far from the answer to show what is an outlier."""
@@ -241,7 +242,7 @@ class Estimate:
             MISFIT
         )
         status[balance.per_window(stale & self._stale(slack=10.0)) > 0] = MISFIT
-        status[~self._determined] = UNDETERMINED
+        status[self._vagueness > 0.5] = UNDETERMINED
         reasons = DataFrame({"window": record.window, "reason": record.reason})[~record.used].groupby("window")[
             "reason"
         ]
@@ -263,10 +264,17 @@ class Estimate:
 
 
 def _first_step(tangents: Tangents, slot: int, readings: np.ndarray, variances: np.ndarray) -> np.ndarray:
-    """A damped Gauss-Newton step in the tracked inputs from one slot alone, in strides and at most one."""
+    """A Gauss-Newton step in the tracked inputs from one slot alone, in strides and at most one.
+
+    Biases are not yet known, so the sigmas are widened, and the case's own values pull a little. Else a bias would
+    drive the activity of a bed near equilibrium to where nothing depends on it.
+    """
     inputs = len(readings) - len(tangents.results)
     has, strides = ~np.isnan(readings[inputs:]), tangents.strides(tangents.points[slot])[inputs:]
     G, A = tangents.slopes[slot, has, :inputs], tangents.slopes[slot, has, inputs:] * strides
     weighted = np.linalg.solve((G * variances[:inputs]) @ G.T + np.diag(variances[inputs:][has]), A).T
     pull = weighted @ (readings[inputs:] - tangents.values[slot])[has]
-    return np.clip(np.linalg.solve(weighted @ A + 25 * np.eye(len(strides)), pull), -1, 1)
+    own, now = tangents.own[inputs:], tangents.points[slot, inputs:]
+    prior = (strides / tangents.strides(np.maximum(tangents.own, tangents.points[slot]))[inputs:]) ** 2
+    pull = pull / _WARY**2 + prior * (own - now) / strides
+    return np.clip(np.linalg.solve(weighted @ A / _WARY**2 + np.diag(prior), pull), -1, 1)
