@@ -177,6 +177,14 @@ def test_trips_start_ups_frozen_signals_and_spikes(case, frame):
     assert is_right(health, frame) and not health.biases
 
 
+def test_a_short_trip_and_a_frozen_historian(case, frame):
+    frame.iloc[20, [0, 5, 6, 7]] = [0.0, 350.0, 350.0, 350.0]
+    frame.iloc[36:48] = frame.iloc[36].to_numpy()
+    health = case.monitor(frame[:66])
+    assert [period["status"] for period in health.periods] == ["ok"] * 6 + ["frozen"] * 2 + ["ok"] * 3
+    assert [entry["from"] for entry in health.left_out if entry["reason"] == "trip"] == ["2025-03-04T08:00:00"]
+
+
 def test_without_the_flow_there_is_no_activity(case, frame):
     frame.iloc[30:72, 0] = np.nan
     assert {period["status"] for period in case.monitor(frame).periods[6:11]} == {"not determined"}

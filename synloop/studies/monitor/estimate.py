@@ -14,6 +14,7 @@ from synloop.studies.monitor.balance import Balance
 from synloop.studies.monitor.biases import Biases
 from synloop.studies.monitor.record import Record
 from synloop.studies.monitor.screening import (
+    FROZEN,
     LONGEST_TRANSIENT,
     SHUT_DOWN,
     SPIKE,
@@ -248,6 +249,8 @@ class Estimate:
         ]
         status[self.points == 0] = TOO_FEW
         total = np.bincount(record.window, minlength=record.windows)
+        stuck = np.unique(np.hstack([[], *(slots for _, why, _, slots in record.dropped if why == FROZEN)])).astype(int)
+        status[(self.points == 0) & (2 * np.bincount(record.window[stuck], minlength=record.windows) > total)] = FROZEN
         for window, group in reasons:
             if not self.points[window] and 2 * len(group) >= total[window]:
                 status[window] = group.mode().iloc[0]

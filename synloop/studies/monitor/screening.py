@@ -36,12 +36,14 @@ def runs(flags: np.ndarray) -> list[tuple[int, int]]:
 def screen(record: Record, design: dict[str, float]) -> None:
     """Fill the record with what passes. `design` has the case's own values, for a plant that is down throughout."""
     reasons = []
-    for column, instrument in enumerate(record.instruments):
+    for instrument in record.instruments:
         reason = np.where(_impossible(instrument), 1, 0)
         reason[reason == 0] = 2 * _spikes(instrument, instrument.signal.values[reason == 0])
-        record.average(column, reason == 0)
         reasons.append(reason)
-    record.leave_out(_down(record, design), TRIP)
+    times = [instrument.signal.times for instrument in record.instruments]
+    moments, counts = np.unique(np.hstack([t[r == 2] for t, r in zip(times, reasons, strict=True)]), return_counts=True)
+    real = [(r == 0) | ((r == 2) & np.isin(t, moments[counts > 2])) for t, r in zip(times, reasons, strict=True)]
+    record.leave_out(_down(record, real, design), TRIP)  # a spike in many signals at once may be a short trip
 
     running = [record.used[slots] & (reason == 0) for slots, reason in zip(record.slots, reasons, strict=True)]
     repeats = [_repeats(i.signal.values[flags]) for i, flags in zip(record.instruments, running, strict=True)]
@@ -76,18 +78,18 @@ def _spikes(instrument: Instrument, values: np.ndarray) -> np.ndarray:
     return abs(values - middle) > _SPIKE * np.maximum(instrument.sigma_at(middle), usual)
 
 
-def _down(record: Record, design: dict[str, float]) -> np.ndarray:
+def _down(record: Record, real: list[np.ndarray], design: dict[str, float]) -> np.ndarray:
     """The slots in which the main flow or pressure has collapsed, or most temperatures have."""
 
     def low(column: int, share: float, drop: float = 0.0) -> np.ndarray:
-        means, known = record.means[:, column], record.counts[:, column] > 0
-        usual = float(np.quantile(means[known], 0.9))
+        values, slots = record.instruments[column].signal.values[real[column]], record.slots[column][real[column]]
+        known, usual = np.unique(slots), float(np.quantile(values, 0.9))
         if usual < share * (own := design.get(record.instruments[column].name, usual)) - 2 * drop:
             usual = own
-        return np.interp(record.times, record.times[known], means[known] < share * usual - drop) >= 0.5
+        return np.interp(record.times, record.times[known], np.isin(known, slots[values < share * usual - drop])) >= 0.5
 
     def of(*units: str) -> list[int]:
-        read = [c for c, i in enumerate(record.instruments) if i.signal.unit in units and record.counts[:, c].any()]
+        read = [c for c, i in enumerate(record.instruments) if i.signal.unit in units and real[c].any()]
         return sorted(read, key=lambda c: (c >= record.inputs, -design.get(record.instruments[c].name, 0.0)))
 
     down = np.zeros(len(record.times), bool)
