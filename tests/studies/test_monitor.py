@@ -215,6 +215,12 @@ def test_a_molar_flow_and_two_thermocouples_in_one_place(case):
     assert list(health.biases) == ["TI-111B"] and is_right(health, frame)
 
 
+def test_a_result_that_repeats_an_input_sets_it(case, frame, health):
+    columns = settings()["columns"] | {"FI-101": "feed.mass_flow [t/h]", "TI-111": "feed.temperature [degC]"}
+    found = case.monitor(frame, columns=columns)
+    assert found.frame[ACTIVITY].to_numpy() == pytest.approx(health.frame[ACTIVITY].to_numpy(), abs=1e-6)
+
+
 def test_days_start_at_the_plant_s_midnight(case, frame):
     local = frame[:24].set_axis(frame.index[:24] + pd.Timedelta("28D"))
     times = [period["time"] for period in case.monitor(local, timezone="Europe/Berlin").periods]

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError
-from synloop.files import file_of, read_bytes
-from synloop.quantities.units import assumed, quoted
+from synloop.files import file_of
+from synloop.quantities.units import assumed
 from synloop.schema.base import marked_si, validate
-from synloop.schema.fit import MAX_TABLES, Fit
+from synloop.schema.fit import Fit
 from synloop.schema.studies import Studies
 from synloop.studies.fit.estimate import estimate
 from synloop.studies.fit.least_squares import Parameter
@@ -18,6 +18,7 @@ from synloop.studies.fit.outcome import FitResult
 from synloop.studies.fit.selection import selected
 from synloop.studies.fit.settings import free_parameters, is_pair
 from synloop.studies.fit.sigmas import Sigmas
+from synloop.studies.sources import checked_sources
 from synloop.tables.casefile import check_depth
 
 if TYPE_CHECKING:
@@ -25,12 +26,16 @@ if TYPE_CHECKING:
     from synloop.tables import DataTable
 
 
+_NO_DATA = "There are no data to fit. Give a table after the case, or name one as `data` under [fit]."
 _QUANTITIES = ("sigma", "bounds", "at_least", "at_most")
 
 
 def fit(case: Case, data: Any, options: Mapping[str, Any]) -> FitResult:
     """`options` are keys of [fit]; each that is not None replaces the case's own."""
-    settings, sources = _settings(case, options, own_data=data is None), _sources(case, data)
+    settings, sources = (
+        _settings(case, options, own_data=data is None),
+        checked_sources(data, case.data_files, _NO_DATA),
+    )
     as_given, (case, parameters) = case.spec, free_parameters(case, settings)
     outcome = _fitted(case, parameters, sources, settings)
     outcome.sources = [*case.sources, *(file_of(s) for s in sources if isinstance(s, (str, os.PathLike)))]
@@ -107,19 +112,3 @@ def _settings(case: Case, options: Mapping[str, Any], *, own_data: bool) -> Fit:
         options["bounds"] = {**options.get("bounds", given["bounds"]), **bounds}
         options["parameters"] = list(options["parameters"])
     return validate(Studies, {"fit": given | options}).fit or Fit()
-
-
-def _sources(case: Case, data: Any) -> list[Any]:
-    from pandas import DataFrame
-
-    sources = case.data_files if data is None else list(data) if isinstance(data, (list, tuple)) else [data]
-    if not sources:
-        raise InputError("There are no data to fit. Give a table after the case, or name one as `data` under [fit].")
-    if len(sources) > MAX_TABLES:
-        raise InputError(f"A fit takes at most {MAX_TABLES} tables, not {len(sources)}. Join them.")
-    for source in sources:
-        if not isinstance(source, (str, os.PathLike, DataFrame)):
-            raise InputError(f"A data table is a path or a DataFrame, not {quoted(type(source).__name__)}.")
-        if not isinstance(source, DataFrame) and not os.path.isfile(file_of(source)):
-            read_bytes(file_of(source), "data table")  # says what is wrong, before anything is compiled
-    return sources

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from pandas import DataFrame
 
-from synloop.errors import InputError
-from synloop.files import file_of, read_bytes
-from synloop.quantities.units import quoted
+from synloop.files import file_of
 from synloop.schema.base import marked_si, validate
-from synloop.schema.fit import MAX_TABLES
 from synloop.schema.monitor import Monitor
 from synloop.schema.studies import Studies
 from synloop.studies.monitor.estimate import Estimate
@@ -22,6 +18,7 @@ from synloop.studies.monitor.outcome import Health
 from synloop.studies.monitor.record import Record
 from synloop.studies.monitor.screening import screen
 from synloop.studies.monitor.tangents import Tangents
+from synloop.studies.sources import checked_sources
 from synloop.studies.sweep.progress import progress_bar
 from synloop.tables.casefile import check_depth
 from synloop.tables.history import read_history
@@ -29,11 +26,13 @@ from synloop.tables.history import read_history
 if TYPE_CHECKING:
     from synloop.case import Case
 
+_NO_DATA = "There are no readings. Give an export after the case, or name one as `data` under [monitor]."
+
 
 def monitor(case: Case, data: Any, options: Mapping[str, Any], progress: bool | None = None) -> Health:
     """`options` are keys of [monitor]; each that is not None replaces the case's own."""
     settings = _settings(case, options)
-    sources, track = _sources(case, settings, data), tracked_names(case, settings)
+    sources, track = checked_sources(data, case.files(settings.data), _NO_DATA), tracked_names(case, settings)
     limits = limits_of(case, settings, track)
     history = read_history(
         sources, measurable(case), settings.columns, date_order=settings.date_order, timezone=settings.timezone
@@ -67,17 +66,3 @@ def _si(key: str, item: Any) -> Any:
     if key == "advice":
         return {name: marked_si(child) if isinstance(child, Mapping) else child for name, child in item.items()}
     return marked_si(item)
-
-
-def _sources(case: Case, settings: Monitor, data: Any) -> list[Any]:
-    sources = case.files(settings.data) if data is None else list(data) if isinstance(data, (list, tuple)) else [data]
-    if not sources:
-        raise InputError("There are no readings. Give an export after the case, or name one as `data` under [monitor].")
-    if len(sources) > MAX_TABLES:
-        raise InputError(f"Monitoring takes at most {MAX_TABLES} exports, not {len(sources)}. Join them.")
-    for source in sources:
-        if not isinstance(source, (str, os.PathLike, DataFrame)):
-            raise InputError(f"An export is a path or a DataFrame, not {quoted(type(source).__name__)}.")
-        if not isinstance(source, DataFrame) and not os.path.isfile(file_of(source)):
-            read_bytes(file_of(source), "export")  # says what is wrong, before anything is compiled
-    return sources

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,8 @@ PRODUCTION = "production"
 REACH = 25.0
 """Unless the case says otherwise, advice moves a temperature by at most this many K."""
 _SHARE_REACH = 0.15
+_FELT = 5.0
+"""An input is varied if it can move an inlet temperature by this many K."""
 _SAMPLES = 24
 _MARGIN = 20.0
 _SIZES = ("m", "m^2", "m^3", "kg")
@@ -52,7 +54,7 @@ def advise(today: Case, own: Optimize | None, estimate: Estimate, fresh: Mapping
     if not stated.keys() & {"maximize", "minimize"}:
         filled["maximize"] = _objective(now, estimate)
     if "vary" not in stated:
-        filled["vary"] = _handles(today, estimate.tangents.names[: estimate.record.inputs])
+        filled["vary"] = _handles(today)
         basis.append(f"Each temperature may move by {REACH:g} K.")
     if not stated.keys() & {"at_most", "at_least"}:
         filled["at_most"] = _hottest(today, now, estimate)
@@ -94,20 +96,20 @@ def _objective(values: Mapping[str, float], estimate: Estimate) -> str:
     return max(rising, key=rising.__getitem__)
 
 
-def _handles(case: Case, measured: Sequence[str]) -> dict[str, tuple[float, float]]:
-    """The inputs that set a bed's inlet temperature: itself, or else the temperatures and shares that move it."""
-    inputs, solution = case.spec.inputs, case.simulator.solve({})
-    chosen: list[Callable[[str], bool]] = [
-        lambda name: name.endswith(("inlet_temperature", "top_temperature")),
-        lambda name: (
-            name.endswith(".quench") or ".fraction." in name or (name in measured and inputs[name].unit == "K")
-        ),
-    ]
-    for test in chosen:
-        if names := [name for name in solution.given if name in inputs and test(name)]:
-            reach = {name: REACH if inputs[name].unit == "K" else min(_SHARE_REACH, inputs[name] / 2) for name in names}
-            return {n: (inputs[n] - r, min(inputs[n] + r, inputs[n].kind.upper)) for n, r in reach.items() if r}
-    raise SolveError("No input of the case sets an inlet temperature. Give `vary` under [monitor.advice].")
+def _handles(case: Case) -> dict[str, tuple[float, float]]:
+    """The temperatures and the shares of a flow that move some bed's inlet temperature, each with its range."""
+    inputs, solution, reach = case.spec.inputs, case.simulator.solve({}), {}
+    for name in (name for name in solution.given if name in inputs):
+        if name.endswith("temperature") and not name.startswith("catalyst."):
+            reach[name] = REACH
+        elif name.endswith(".quench") or ".fraction." in name:
+            reach[name] = min(_SHARE_REACH, inputs[name] / 2, (1 - inputs[name]) / 2)
+    inlets = [n for bed in case.simulator.system.sheet.stages if (n := f"{bed}.inlet_temperature") in solution.values]
+    slopes = abs(solution.gradient(inlets, list(reach))).max(axis=0) if inlets and reach else [0.0] * len(reach)
+    moving = {name: far for (name, far), slope in zip(reach.items(), slopes, strict=True) if slope * far > _FELT}
+    if not moving:
+        raise SolveError("No input of the case sets an inlet temperature. Give `vary` under [monitor.advice].")
+    return {name: (inputs[name] - far, inputs[name] + far) for name, far in moving.items()}
 
 
 def _hottest(case: Case, now: Mapping[str, float], estimate: Estimate) -> dict[str, float]:

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from synloop.errors import InputError, suggestion
+from synloop.errors import InputError, SolveError, suggestion
 from synloop.quantities.names import matching
 from synloop.quantities.units import as_written, quoted
 from synloop.schema.monitor import Monitor
@@ -15,7 +18,7 @@ from synloop.studies.fit.sigmas import Sigmas
 from synloop.studies.monitor.record import Instrument
 from synloop.studies.monitor.screening import scatter
 from synloop.studies.targets import check_name
-from synloop.tables.history import History
+from synloop.tables.history import History, Signal
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -55,12 +58,13 @@ def instruments_of(case: Case, history: History, settings: Monitor, track: list[
 
     Of several instruments on one input the fullest sets it, and the others are compared with it like results.
     """
-    sheet, signals = case.simulator.system.sheet, history.signals
+    sheet, same = case.simulator.system.sheet, _same_as_inputs(case, history.signals, track)
+    signals = [replace(signal, name=same.get(signal.name, signal.name)) for signal in history.signals]
     sigmas = Sigmas(settings.sigma, [*sheet.results, *sheet.inputs, *settings.columns], {}, table="monitor")
     fullest_last = sorted(signals, key=lambda signal: -len(signal.values))[::-1]
     setters = {signal.name: signal for signal in fullest_last if signal.name in case.spec.inputs}
     instruments = []
-    for signal in signals:
+    for signal, mapped in zip(signals, history.signals, strict=True):
         if signal.name in track:
             raise InputError(
                 f"monitor.track: {signal.name} is to be estimated, but {quoted(signal.tag)} gives it. Map that column "
@@ -73,7 +77,8 @@ def instruments_of(case: Case, history: History, settings: Monitor, track: list[
                 "of different kinds. Map one of them to the result that is in its unit, such as the molar flow."
             )
         instrument = Instrument(signal, signal.name in setters and setter is signal)
-        sigma = sigmas.of(signal.tag if signal.tag in settings.sigma else signal.name, signal.unit)
+        key = signal.tag if signal.tag in settings.sigma else mapped.name
+        sigma = sigmas.of(key, signal.unit) or sigmas.of(signal.name, signal.unit)
         if sigma is not None:
             instrument.share, instrument.sigma = (sigma.size, 0.0) if sigma.relative else (0.0, sigma.size)
             instrument.sigma += 1e-6 * instrument.share * float(np.median(abs(signal.values)))
@@ -94,3 +99,18 @@ def instruments_of(case: Case, history: History, settings: Monitor, track: list[
         if signal.unit != case.spec.inputs[name].unit
     }
     return case.with_values(changes) if changes else case, sorted(instruments, key=lambda i: not i.is_input)
+
+
+def _same_as_inputs(case: Case, signals: Sequence[Signal], track: Sequence[str]) -> dict[str, str]:
+    """The measured results that only repeat an input which no tag gives, as a stream's temperature does a heater's."""
+    inputs, taken, found = case.spec.inputs, {*track, *(signal.name for signal in signals)}, {}
+    try:
+        solution = case.simulator.solve({})
+    except SolveError:
+        return {}
+    for signal in (signal for signal in signals if signal.name not in inputs and signal.name in solution.values):
+        for name in (name for name in solution.given if name in inputs and name not in taken):
+            equal = inputs[name].unit == signal.unit and math.isclose(inputs[name], solution[signal.name], rel_tol=1e-7)
+            if equal and math.isclose(solution.gradient([signal.name], [name])[0, 0], 1.0, rel_tol=1e-6):
+                found[signal.name] = name
+    return found
