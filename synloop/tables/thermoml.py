@@ -110,7 +110,7 @@ def _parsed(data: bytes, label: str) -> Element:
 
 
 def _text(element: Element, *paths: str) -> str:
-    return next((text.strip() for path in paths if (text := element.findtext(path))), "")
+    return next((" ".join(text.split()) for path in paths if (text := element.findtext(path))), "")
 
 
 def _number_of(element: Element) -> str:
