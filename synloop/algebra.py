@@ -16,6 +16,11 @@ def _is_casadi(x: Scalar) -> bool:
     return type(x).__module__.startswith("casadi")
 
 
+def is_expression(x: Scalar) -> bool:
+    """Whether this is a symbol or an expression of Pyomo or CasADi."""
+    return hasattr(x, "is_expression_type") or _is_casadi(x)
+
+
 def _elementary(name: str) -> Callable[[Scalar], Scalar]:
     on_number, on_array = getattr(math, name), getattr(np, name)
 

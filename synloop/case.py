@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, suggestion
+from synloop.quantities.names import expanded
 from synloop.quantities.units import is_plain, quoted, to_si
 from synloop.result import Result
 from synloop.schema.changes import changed, for_a_file, in_si
@@ -22,8 +23,8 @@ if TYPE_CHECKING:
 
     from pandas import DataFrame
 
-    from synloop.flowsheets.simulator import Simulator
-    from synloop.flowsheets.solution import Solution
+    from synloop.engine.simulator import Simulator
+    from synloop.engine.solution import Solution
     from synloop.studies.comparison import Comparison
     from synloop.studies.fit import FitResult
     from synloop.studies.monitor.outcome import Health
@@ -62,7 +63,10 @@ class Case:
         self.as_loaded = self.spec.settings
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Case, (self._raw, self.path)
+        """A user's own type of unit goes along as its class, since another process may not have defined it."""
+        own = {name: unit.type for name, unit in getattr(self.spec, "unit", {}).items() if isinstance(unit.type, type)}
+        units = {"unit": {n: {**t, "type": own.get(n, t["type"])} for n, t in self._raw["unit"].items()}} if own else {}
+        return Case, ({**self._raw, **units}, self.path)
 
     def __repr__(self) -> str:
         return f"<Case {self.title!r}: {self.spec.flowsheet}, {len(self.spec.inputs)} inputs>"
@@ -206,7 +210,7 @@ class Case:
 
     def with_values(self, changes: Mapping[str, Any]) -> Case:
         """A new case with these values. Anything that a case file holds can be set, and None removes it."""
-        return self.edited({name: in_si(value, name) for name, value in _checked(changes).items()})
+        return self.edited({name: in_si(value, name) for name, value in self._by_name(changes).items()})
 
     def to_toml(self) -> str:
         """The text of a case file."""
@@ -220,6 +224,14 @@ class Case:
 
         return tomli_w.dumps(for_a_file(self._raw, self.spec.settings, unit_of))
 
+    def as_plant(self) -> Case:
+        """A converter, a loop or a reactor as a plant of units, to start from and add to."""
+        from synloop.flowsheets.expansion import plant_tables
+
+        return (
+            Case(plant_tables(self.spec, self._raw, lambda: self.solve().values)) if "unit" not in self._raw else self
+        )
+
     @cached_property
     def model(self) -> Any:
         """The Pyomo model, solved and scaled. It is a copy to extend: changing it does not change the case."""
@@ -230,7 +242,7 @@ class Case:
             result = self.solve()
             spec, found = result.case.spec, getattr(result, "free", None)
         solution = simulator_for(spec).solve(found)
-        return solution.system.export(solution.given, solution.w)
+        return solution.sheet.export(solution)
 
     @property
     def data_files(self) -> list[Path]:
@@ -269,7 +281,7 @@ class Case:
     def edited(self, changes: Mapping[str, Any]) -> Case:
         """Like `with_values`, but a number with a dimension must carry its unit."""
         check_depth(changes)
-        changes = with_new_targets(self.spec.specify, changes)
+        changes = with_new_targets(self.spec.specify, self._by_name(changes))
         try:
             case = Case(changed(self._raw, self.spec, changes), self.path)
         except InputError as error:
@@ -288,15 +300,23 @@ class Case:
 
     def resolve(self, changes: Mapping[str, Any]) -> tuple[Case, dict[str, float]]:
         """A case with the structure that these changes ask for, and the changes to its inputs in SI units."""
-        case, changes = self, _checked(changes)
-        if not all(self.takes(name, value) for name, value in changes.items()):
-            case = self.variant(changes)
+        changes = self._by_name(changes)
+        if all(self.takes(name, value) for name, value in changes.items()):
+            return self, {name: self._in_si(name, value) for name, value in changes.items()}
+        case = self.variant(changes)
         return case, {name: case._in_si(name, value) for name, value in changes.items() if case.takes(name, value)}
+
+    def _by_name(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The changes as a dictionary, with an entry for each name that a star stands for."""
+        if not hasattr(changes, "items") or not all(isinstance(name, str) for name, _ in changes.items()):
+            raise InputError("Give changes as a dictionary by dotted name, like {'feed.pressure': '200 bar'}.")
+        changes = changes if isinstance(changes, dict) else dict(changes.items())  # a row of a DataFrame, say
+        return expanded(changes, self.spec.settings) if any("*" in name for name in changes) else changes
 
     def takes(self, name: str, value: Any) -> bool:
         """Whether the compiled model can take this value as it is."""
         measure = self.spec.inputs.get(name)
-        if measure is None or value is None or (name == "catalyst.effectiveness" and str(value)[:1].isalpha()):
+        if measure is None or value is None or (name.endswith(".effectiveness") and str(value)[:1].isalpha()):
             return False
         if name not in self.spec.settings:  # a library parameter: a value for its pair replaces the whole entry
             return False
@@ -332,9 +352,3 @@ class Case:
         case = self.with_values(changes)
         self._variants = [(dict(changes), case), *self._variants[: _KEPT_VARIANTS - 1]]
         return case
-
-
-def _checked(changes: Mapping[str, Any]) -> Mapping[str, Any]:
-    if not hasattr(changes, "items") or not all(isinstance(name, str) for name, _ in changes.items()):
-        raise InputError("Give changes as a dictionary by dotted name, like {'feed.pressure': '200 bar'}.")
-    return changes if isinstance(changes, dict) else dict(changes.items())  # a row of a DataFrame, say

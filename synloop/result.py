@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from synloop.case import Case
-    from synloop.flowsheets.solution import Solution
+    from synloop.engine.solution import Solution
     from synloop.studies.comparison import Comparison
 
 
@@ -84,13 +84,13 @@ class Result(ByName):
     @property
     def streams(self) -> DataFrame:
         """The stream table."""
-        from synloop.flowsheets.views import stream_table
+        from synloop.reports.views import stream_table
 
         return stream_table(self.solution).frame
 
     def at(self, name: str, position: float | str) -> float:
         """A profile's value at a position: a plain number in m^3 of catalyst, or text like "2.5 m"."""
-        from synloop.flowsheets.solution import At
+        from synloop.engine.solution import At
 
         return self.solution[At.of(name, position)]
 
@@ -117,7 +117,7 @@ class Result(ByName):
         return {"values": self.values}
 
     def tables(self) -> list[Table]:
-        from synloop.flowsheets.views import value_table
+        from synloop.reports.views import value_table
 
         solution, sheet = self.solution, self.solution.sheet
         tables = sheet.tables(solution)
@@ -135,7 +135,7 @@ class Result(ByName):
         return self.solution.sheet.figures(self.solution, self._comparison.measured)
 
     def drawing(self) -> Drawing:
-        return Drawing(self.solution.sheet.nodes, self.solution.sheet.edges)
+        return self.solution.sheet.drawing()
 
     @cached_property
     def _comparison(self) -> Comparison:
@@ -162,7 +162,7 @@ class OfCase(Outcome):
         return None if self._basis is None else self._basis.drawing()
 
     def _appendix(self) -> list[Table]:
-        from synloop.flowsheets.views import stream_table
+        from synloop.reports.views import stream_table
 
         if self._basis is None:
             return [_input_table(self._case, {})]

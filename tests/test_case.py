@@ -136,7 +136,7 @@ def test_a_mistake_in_a_file_is_named(load_text, old, new, message):
         ({"bed.4.volume": 1}, "counts from 1 to 3"),
         ({"bed.1.volume": -1}, "bed.1.volume: -1 is out of range"),
         ({"feed.pressure": float("inf")}, "not a finite number"),
-        ({"feed.composition.N2": 0}, "the reaction needs it"),
+        ({"feed.composition.N2": 0, "feed.composition.NH3": 0}, "the reaction needs it"),
         ({"feed.composition.N2": 0.6, "feed.composition.H2": 0.6}, "add up to 1.2"),
         ({"feed.pressure.x": 1}, "is a value, not a table"),
     ],

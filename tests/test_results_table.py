@@ -3,7 +3,7 @@ import pickle
 import pytest
 
 from synloop.errors import InputError
-from synloop.schema.base import Section, validate
+from synloop.quantities.fields import Section, validate
 from synloop.schema.results import Results, derive
 
 UNITS = {

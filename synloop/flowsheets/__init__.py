@@ -1,34 +1,32 @@
-"""Units connected, and the means to solve them again and again."""
+"""The plant, which joins units, and the presets that expand to one. The flash and the Berty reactor stand apart."""
 
 from __future__ import annotations
 
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from synloop.flowsheets.simulator import Simulator
+    from synloop.engine.simulator import Simulator
     from synloop.schema.common import Spec
 
+_SHEETS = {
+    "plant": "sheet:PlantSheet",
+    "multibed": "presets.converters:Converter",
+    "autothermal": "presets.converters:Autothermal",
+    "laboratory": "presets.laboratory:Laboratory",
+    "equilibrium": "presets.equilibrium:EquilibriumSheet",
+    "loop": "presets.loop:Loop",
+}
+_VESSELS = {"flash": "flash.simulator:FlashSimulator", "berty": "berty.simulator:BertySimulator"}
 
-_FLOWSHEETS = {
-    "multibed": "multibed:Multibed",
-    "autothermal": "autothermal:Autothermal",
-    "flash": "flash.flowsheet:Flash",
-    "equilibrium": "equilibrium:EquilibriumFlowsheet",
-    "berty": "berty.flowsheet:Berty",
-    "laboratory": "laboratory:Laboratory",
-    "loop": "loop.flowsheet:SynthesisLoop",
-}
-_OWN_SIMULATORS = {
-    "flash": "flash.simulator:FlashSimulator",
-    "berty": "berty.simulator:BertySimulator",
-    "loop": "loop.simulator:LoopSimulator",
-}
+
+def sheet_for(spec: Spec) -> Any:
+    """The `PlantSheet` class of a case, or None if it is no network of units. Only its own modules are imported."""
+    return resolve_name(f"{__name__}.{_SHEETS[spec.flowsheet]}") if spec.flowsheet in _SHEETS else None
 
 
 def simulator_for(spec: Spec) -> Simulator:
-    """Build and compile the flowsheet of a case. Only the modules of its kind are imported."""
-    usual = "heat_recycle:RecycleSimulator" if spec.recycles_heat else "simulator:Simulator"
-    kind = resolve_name(f"{__name__}.{_FLOWSHEETS[spec.flowsheet]}")
-    simulator = resolve_name(f"{__name__}.{_OWN_SIMULATORS.get(spec.flowsheet, usual)}")
-    return simulator(kind, spec)
+    """Build and compile the flowsheet of a case."""
+    sheet = sheet_for(spec)
+    simulator: Simulator = (sheet.simulator if sheet else resolve_name(f"{__name__}.{_VESSELS[spec.flowsheet]}"))(spec)
+    return simulator

@@ -21,11 +21,11 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.environ import Constraint, Param, TransformationFactory, Var, units, value
 
 from synloop.algebra import Scalar
-from synloop.errors import SolveError
-from synloop.models import collocation, effectiveness, pellet
+from synloop.models import effectiveness, pellet
 from synloop.models.hydraulics import ergun
-from synloop.models.marching import BedInitializer, Marcher
+from synloop.models.marching import BedInitializer, march
 from synloop.models.unit import GasUnitData
+from synloop.numerics import collocation
 from synloop.properties.fluid import State
 from synloop.properties.gas import FLOW
 
@@ -80,6 +80,7 @@ class FixedBedData(GasUnitData):
     CONFIG.declare("grading", ConfigValue(default=GRADING, domain=float, description="Of the standard mesh"))
     CONFIG.declare("isothermal", ConfigValue(default=False, domain=bool))
     CONFIG.declare("flow_path", ConfigValue(description="An AxialFlow or a RadialFlow, for Ergun's pressure drop"))
+    CONFIG.declare("least_flow", ConfigValue(description="In mol/s. Well below this flow the bed does nothing"))
 
     def build(self) -> None:
         super().build()
@@ -101,8 +102,9 @@ class FixedBedData(GasUnitData):
         self._add_stream("properties_out", "outlet", defined=False)
         self.nodes: list[Point] = []
         self.differentials: list[Differential] = []
+        self.at_inlet: list[Any] = []
+        """The constraints that give the integrated variables their first values."""
         self._write_equations()
-        self.marcher = Marcher(self)
 
     @property
     def outlet_state(self) -> Any:
@@ -135,42 +137,17 @@ class FixedBedData(GasUnitData):
 
     def initialize_build(self, *_: Any, **__: Any) -> None:
         """Integrate from the inlet's present state, fit the mesh to the profile, and set every variable."""
-        self.marcher.march()
-        self.marcher.lay_profile(adapt=True)
-
-    def set_entrance(self) -> None:
-        """Give the first node its values, from the inlet."""
-        inlet = self.inlet_state
-        inlet.update_compressibility()
-        self.temperature[0].value = inlet.temperature.value
-        self.compress_fact[0].value = inlet.compress_fact.value
-        for variable in self.extent[0, :]:
-            variable.value = 0.0
-        if self.config.flow_path:
-            self.pressure[0].value = inlet.pressure.value
-        if self._has_pellets:
-            for variable in self.potential[0, :, :]:
-                variable.value = 0.0
-
-    def set_exit(self) -> None:
-        """Give the outlet its values, from the last node."""
+        self.inlet_state.update_compressibility()
+        march(self)
         last = self.nodes[-1]
         flows = {name: value(flow) for name, flow in last.flows.items()}
         self.outlet_state.assign(flows, value(last.state.temperature), value(last.state.pressure))
 
-    @property
-    def label(self) -> str:
-        """The bed's name in a message."""
-        return str(self.local_name).replace("_", " ")
-
-    def limits(self) -> list[tuple[Any, float, float, SolveError]]:
-        """Variables at the first node, the range outside which integration is abandoned, and the error to raise."""
-        if not self.config.flow_path:
-            return []
-        error = SolveError(
-            f"In {self.label}, friction uses up the pressure. Lower the flow, or use larger particles or a wider bed."
-        )
-        return [(self.pressure[0], 0.1 * self.inlet_state.pressure.value, np.inf, error)]
+    def entrance(self) -> list[tuple[Any, Any]]:
+        """Variables of the first node, each with the one whose value it starts from. The others start from zero."""
+        inlet = self.inlet_state
+        pairs = [(self.temperature[0], inlet.temperature), (self.compress_fact[0], inlet.compress_fact)]
+        return [*pairs, (self.pressure[0], inlet.pressure)] if self.config.flow_path else pairs
 
     @property
     def _narrows(self) -> bool:
@@ -215,8 +192,9 @@ class FixedBedData(GasUnitData):
                 self.material_balance[z, r] = self.extent_slope[z, r] / FLOW == step * point.rates[r]
 
         self.no_reaction_yet = Constraint(reactions, rule=lambda b, r: b.extent[0, r] == 0)
+        self.at_inlet += self.no_reaction_yet.values()
         for r in reactions:
-            weight = self._kelvin_per_conversion(r) * FLOW / inlet.flow_mol
+            weight = max(abs(self.adiabatic_rise(r)), 1000.0) * FLOW / inlet.flow_mol
             self._integrate(self.extent[:, r], self.extent_slope[:, r], weight)
         if self.config.flow_path:
             self._write_pressure_drop()
@@ -231,10 +209,17 @@ class FixedBedData(GasUnitData):
     def _positions(self) -> Iterator[tuple[float, Scalar, Scalar]]:
         """Each node, the fraction of the volume ahead of it, and the volume of its element."""
         radau = collocation.radau_nodes(self.config.points).tolist()
+        volume = self.volume / units.m**3 * self._running(self.inlet_state)
         for index, z in enumerate(self.z):
             element = max(index - 1, 0) // self.config.points
             offset = radau[index - element * self.config.points]
-            yield z, self.start[element] + offset * self.width[element], self.width[element] * self.volume / units.m**3
+            yield z, self.start[element] + offset * self.width[element], self.width[element] * volume
+
+    def _running(self, state: Any) -> Scalar:
+        """1 at any real flow, and 0 with none, which would otherwise stay in the bed for ever."""
+        if self.config.least_flow is None:
+            return 1.0
+        return 1 - 1 / (1 + (state.flow_mol / FLOW / self.config.least_flow) ** 8)
 
     def _integrate(self, values: Any, slopes: Any, weight: Scalar) -> None:
         def along_z(variables: Any) -> list[Any]:
@@ -304,6 +289,7 @@ class FixedBedData(GasUnitData):
             self.momentum_balance[z] = self.pressure_slope[z] / units.Pa == step * gradient / area
             losses.append(-gradient * area**2)
         self.inlet_pressure = Constraint(expr=self.pressure[0] == self.inlet_state.pressure)
+        self.at_inlet.append(self.inlet_pressure)
         rough_drop = losses[0] * path.depth / (path.flow_area(volume, 0.0) * path.flow_area(volume, 1.0))
         weight = 500 / self.nodes[0].state.pressure + 5 / rough_drop  # 0.05 K is 0.01 % of P, or 1 % of its fall
         if self._narrows:  # the kink at an element's start shows only a small part of a steep rise at its end
@@ -314,8 +300,8 @@ class FixedBedData(GasUnitData):
         """Between the inlet and a node, W."""
         return 0.0
 
-    def _kelvin_per_conversion(self, reaction: int) -> float:
-        """The adiabatic rise per mole of reaction per mole of gas, taken with a low Cp, and never under 1000 K."""
+    def adiabatic_rise(self, reaction: int) -> float:
+        """Roughly, in K per mole of reaction per mole of gas: the heat of reaction at 700 K over a low Cp."""
         components = self.config.property_package.fluid.components
         stoichiometry = self.config.reaction_package.chemistry.reactions[reaction]
-        return max(abs(sum(nu * components[j].ideal_enthalpy(700.0) for j, nu in stoichiometry.items())) / 30, 1000.0)
+        return -sum(nu * components[j].ideal_enthalpy(700.0) for j, nu in stoichiometry.items()) / 30

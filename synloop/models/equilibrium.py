@@ -81,15 +81,25 @@ class EquilibriumReactorData(GasUnitData):
         except (InputError, SolveError) as error:
             raise type(error)(f"{self.name}: {error}") from None
 
-        gas = found.state
-        outlet.assign(found.flows, gas.temperature, pressure)
-        self.log_amount.set_values(found.log_amounts)
-        for r, extent in enumerate(found.extents):
-            self.extent[r].value = extent
-            shifted = fluid.state(gas.temperature + approach[r], pressure, gas.mole_fractions)
-            self.compress_fact[r].value = shifted.compressibility
-        if not self.heat_duty.fixed:
-            self.heat_duty.value = found.enthalpy_flow - enthalpy_in
+        values = found.starting_values(fluid, approach, enthalpy_in)
+        for name, variable in self.starting_variables().items():
+            if not variable.fixed:
+                variable.set_value(float(values[name]), skip_validation=True)
+
+    def starting_variables(self) -> dict[str, Any]:
+        """Those that follow from the inlet, by name."""
+        outlet = self.outlet_state
+        indexed = {
+            "flow": outlet.flow_mol_comp,
+            **{k: self.component(k) for k in ("log_amount", "extent", "compress_fact")},
+        }
+        return {
+            **{f"{key}.{index}": item for key, variable in indexed.items() for index, item in variable.items()},
+            "temperature": outlet.temperature,
+            "pressure": outlet.pressure,
+            "compressibility": outlet.compress_fact,
+            "heat_duty": self.heat_duty,
+        }
 
     def warnings(self) -> list[str]:
         """The correlations that the present solution uses outside their ranges."""

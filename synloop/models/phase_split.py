@@ -96,14 +96,17 @@ def split_at(
     return Split(fraction, to_vapor, to_liquid, vapor, liquid, [pole * item for item in residuals])
 
 
+def rough_unknowns(fluid: Fluid, flash: Equilibrium) -> list[float]:
+    """The unknowns of `split_at` that stand for a numeric flash, near enough for Newton's method."""
+    if not (flash.vapor and flash.liquid):
+        return _with_trial_phase(fluid, flash)
+    ln_k = [flash.liquid.ln_phi(name) - flash.vapor.ln_phi(name) for name in fluid.names]
+    return [*ln_k, flash.vapor_fraction, *_volumes(flash.vapor, flash.liquid)]
+
+
 def unknowns_at(fluid: Fluid, z: Mapping[str, float], flash: Equilibrium, smoothing: float) -> list[float]:
-    """The unknowns of `split_at` that stand for a numeric flash."""
-    T, P = flash.temperature, flash.pressure
-    if flash.vapor and flash.liquid:
-        ln_k = [flash.liquid.ln_phi(name) - flash.vapor.ln_phi(name) for name in fluid.names]
-        start = [*ln_k, flash.vapor_fraction, *_volumes(flash.vapor, flash.liquid)]
-    else:
-        start = _with_trial_phase(fluid, flash)
+    """The same, made to meet the equations."""
+    T, P, start = flash.temperature, flash.pressure, rough_unknowns(fluid, flash)
 
     def residuals(unknowns: np.ndarray) -> np.ndarray:
         try:

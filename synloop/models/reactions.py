@@ -106,6 +106,21 @@ class ReactionEquilibrium:
     state: State
     enthalpy_flow: float
 
+    def starting_values(self, fluid: Fluid, approach: Sequence[float], enthalpy_in: float) -> dict[str, float]:
+        """For the variables of an `EquilibriumReactor`, by the names of its `starting_variables`."""
+        gas = self.state
+        shifted = (fluid.state(gas.temperature + offset, gas.pressure, gas.mole_fractions) for offset in approach)
+        return {
+            **{f"flow.{name}": flow for name, flow in self.flows.items()},
+            **{f"log_amount.{name}": amount for name, amount in self.log_amounts.items()},
+            **{f"extent.{r}": extent for r, extent in enumerate(self.extents)},
+            **{f"compress_fact.{r}": state.compressibility for r, state in enumerate(shifted)},
+            "temperature": gas.temperature,
+            "pressure": gas.pressure,
+            "compressibility": gas.compressibility,
+            "heat_duty": self.enthalpy_flow - enthalpy_in,
+        }
+
 
 class ReactionSet:
     """Independent reactions in one fluid, in that fluid's own component names.

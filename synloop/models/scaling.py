@@ -31,5 +31,5 @@ def typical_sizes(variables: Iterable[Any], flow: float) -> np.ndarray:
 
 
 def bounds_of(variables: Iterable[Any]) -> tuple[np.ndarray, np.ndarray]:
-    pairs = np.array([variable.bounds for variable in variables], dtype=float).reshape(-1, 2)
+    pairs = np.array([getattr(variable, "bounds", (None, None)) for variable in variables], float).reshape(-1, 2)
     return np.nan_to_num(pairs[:, 0], nan=-np.inf), np.nan_to_num(pairs[:, 1], nan=np.inf)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
 
-from synloop.algebra import Scalar
+from synloop.algebra import Scalar, is_expression
 from synloop.constants import R
 from synloop.errors import InputError, SolveError, suggestion
 from synloop.properties.components import Component, component
@@ -285,7 +285,7 @@ class Fluid:
 
     def _set(self, kind: str, label: str, value: Scalar) -> None:
         names = self._pair_names(f"{kind}.{label}")
-        if not (math.isfinite(value) if is_number(value) else hasattr(value, "is_expression_type")):
+        if not (math.isfinite(value) if is_number(value) else is_expression(value)):
             raise InputError(f"{kind}.{label} is {value!r}; give a finite number.")
         pair = self._pairs.get(names, Pair(label, {}))
         self._pairs[names] = (

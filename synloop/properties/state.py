@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from synloop.algebra import Scalar, log
+from synloop.algebra import Scalar, absolute, log
 from synloop.constants import P_STANDARD, R
 from synloop.errors import InputError
 from synloop.properties.components import Component
@@ -160,7 +160,7 @@ class CubicState(State):
         Its terms are of order one in gas and liquid alike, and the absolute value removes every root below B.
         """
         free, upper, lower = self._factors
-        return free * (1 + self.attraction / abs(upper * lower)) - 1
+        return free * (1 + self.attraction / absolute(upper * lower)) - 1
 
     @cached_property
     def _terms(self) -> tuple[Scalar, Scalar, Scalar]:

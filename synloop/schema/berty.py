@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, field_validator, model_validator
 
 from synloop.errors import InputError
-from synloop.schema.base import Quantity, Section, Volume, positive, written
-from synloop.schema.common import Spec
+from synloop.quantities.fields import Quantity, Section, Volume, positive, written
+from synloop.schema.common import FedSpec
 from synloop.schema.feed import Composition
 
 _PERMANENT_GAS = 293.15
@@ -35,7 +35,7 @@ class Vessel(Section):
         return {name: float(share) for name, share in fractions.items() if share}
 
 
-class BertySpec(Spec):
+class BertySpec(FedSpec):
     reactor: Vessel = Field(default_factory=Vessel)
 
     def species(self) -> list[str]:

@@ -10,12 +10,15 @@ from synloop.errors import InputError, suggestion
 from synloop.models.ammonia import FUGACITIES, RATE_LAWS, SYNTHESIS
 from synloop.models.kinetics import Chemistry, Parameter, RateLaw
 from synloop.models.pellet import DYSON_SIMON_PELLET
+from synloop.properties.fluid import Fluid
+from synloop.quantities.fields import HERE, Factor, Measure, Quantity, Section, Si, Temperature, positive, written
 from synloop.quantities.units import quoted
-from synloop.schema.base import HERE, Factor, Measure, Quantity, Section, Si, Temperature, positive, written
-from synloop.schema.common import COMPOSITION, Spec
+from synloop.schema.common import COMPOSITION, FedSpec
 from synloop.schema.rate_law import Kinetics, declared_parameters, written_law
 
 MAX_ELEMENTS = 200
+SMOOTH = 2, 6
+"""The elements and points for beds that only react: fewer nodes, in elements of higher order."""
 
 _PARTICLES = {
     "particle_diameter": positive("m", 1e-6, 1.0),
@@ -109,6 +112,9 @@ class Catalyst(Kinetics):
             self.assume(*_PARTICLES)
         return self
 
+    def chemistry(self, fluid: Fluid) -> Chemistry:
+        return Chemistry(self.law, fluid, FUGACITIES[self.fugacity or "eos"])
+
     def assume(self, *keys: str) -> None:
         """Take Dyson & Simon's value for each of these that the case does not give."""
         for key in keys:
@@ -138,8 +144,13 @@ class Mesh(Section):
     tolerance: Annotated[float, Quantity("K", 1e-6, 1e3, positive=True, difference=True)] = written("0.05 K")
     refine: bool = True
 
+    def prefer(self, elements: int, points: int) -> None:
+        """Take these, unless the case gives its own."""
+        if not self.model_fields_set & {"elements", "points"}:
+            self.elements, self.points = elements, points
 
-class CatalyticSpec(Spec):
+
+class CatalyticSpec(FedSpec):
     """A case with at least one bed."""
 
     catalyst: Catalyst
@@ -150,7 +161,7 @@ class CatalyticSpec(Spec):
 
     @cached_property
     def chemistry(self) -> Chemistry:
-        return Chemistry(self.catalyst.law, self.fluid, FUGACITIES[self.catalyst.fugacity or "eos"])
+        return self.catalyst.chemistry(self.fluid)
 
     def check(self, inputs: Mapping[str, float]) -> None:
         fed = {name: inputs[COMPOSITION + name] for reaction in self.chemistry.reactions for name in reaction}

@@ -2,16 +2,22 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 from synloop.errors import InputError
+from synloop.models.units.base import Unit
+from synloop.quantities.fields import Measure, Si, marked_si
 from synloop.quantities.units import as_written, is_plain, quoted, to_si
-from synloop.schema.base import Measure, Si, marked_si
-from synloop.schema.common import COMPOSITION, Spec
+from synloop.schema.catalyst import Catalyst, law_named
+from synloop.schema.common import Spec
+from synloop.schema.rate_law import Kinetics
 from synloop.schema.studies import Studies
 
 _COUNTS = ("format", "mesh.elements", "mesh.points")
-_FREE_TEXT_KEYS = (COMPOSITION, "properties.cij.", "properties.cij_slope.", "properties.dij.")
+_FREE_TEXT_KEY = re.compile(r"(feed\.composition|stream\.[^.]*\.composition|properties\.(?:cij|cij_slope|dij))\.(.*)")
+_RATE = re.compile(r"catalyst(\.[^.]+)?\.rate")
 _TARGET = re.compile(r"(specify\.(fix|free)|optimize\.(vary|at_most|at_least|totals)|fit\.bounds)\.")
 
 
@@ -31,7 +37,8 @@ def in_si(item: Any, name: str = "") -> Any:
 def changed(raw: Mapping[str, Any], spec: Spec, changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of a case's tables with some values replaced. None removes a key."""
     tables = _copied(raw)
-    if shares := spec.feed.new_shares(changes, COMPOSITION, raw):
+    feeds = spec.feeds.items()
+    if shares := {k: v for p, feed in feeds for k, v in feed.new_shares(changes, f"{p}.composition.", raw).items()}:
         now = {name: float(share) for name, share in spec.inputs.items()}
         changes = {**changes, **{name: float(share) for name, share in spec.complete(shares, now).items()}}
     for name, value in changes.items():
@@ -40,8 +47,8 @@ def changed(raw: Mapping[str, Any], spec: Spec, changes: Mapping[str, Any]) -> d
             if name in group and name not in spec.settings and value is not None and given:
                 _write(tables, given[0], None)
         _write(tables, as_spelled_in(spec.settings, name), _with_unit(value, spec.inputs.get(name)))
-    if changes.get("catalyst.rate") is not None:
-        _drop_constants_of_the_old_law(tables["catalyst"], changes)
+    for prefix in (name[:-5] for name, law in changes.items() if _RATE.fullmatch(name) and law is not None):
+        _drop_constants_of_the_old_law(reduce(getitem, prefix.split("."), tables), prefix, changes)
     return tables
 
 
@@ -53,6 +60,8 @@ def for_a_file(item: Any, settings: Mapping[str, Any], unit_of: Callable[[str], 
         names = [name if _TARGET.match(name) else f"{name}.{number}" for number in range(1, len(item) + 1)]
         return [for_a_file(child, settings, unit_of, its) for child, its in zip(item, names, strict=True)]
     if not isinstance(item, Si) and not hasattr(item, "dimensionality"):
+        if isinstance(item, type) and issubclass(item, Unit) and item.kind:
+            return item.kind
         if not isinstance(item, (str, int, float)):
             raise InputError(
                 f"{name} is a Python object, which a case file cannot hold. Keep the script that makes it."
@@ -85,24 +94,24 @@ def as_spelled_in(names: Collection[str], name: str) -> str:
     return swapped if swapped in names else name
 
 
-def _drop_constants_of_the_old_law(catalyst: dict[str, Any], changes: Mapping[str, Any]) -> None:
+def _drop_constants_of_the_old_law(catalyst: dict[str, Any], prefix: str, changes: Mapping[str, Any]) -> None:
     """Those that the new law does not have, unless they were set along with it."""
-    from synloop.schema.catalyst import Catalyst, law_named
-    from synloop.schema.rate_law import Kinetics
-
-    constants = law_named(catalyst.get("rate"), "catalyst.rate").constants
+    constants = law_named(catalyst.get("rate"), f"{prefix}.rate").constants
     for key in list(catalyst):
         is_of_a_law = key in Kinetics.model_fields or key not in Catalyst.model_fields
-        if is_of_a_law and key not in constants and f"catalyst.{key}" not in changes:
+        if is_of_a_law and key not in constants and f"{prefix}.{key}" not in changes:
             del catalyst[key]
 
 
 def _write(tables: dict[str, Any], name: str, value: Any) -> None:
-    *path, last = name.split(".", 2) if name.startswith(_FREE_TEXT_KEYS) else name.split(".")
+    free_text = _FREE_TEXT_KEY.fullmatch(name)
+    *path, last = [*free_text[1].split("."), free_text[2]] if free_text else name.split(".")
     if len(path) > 6:
         raise InputError(f"{quoted(name)} is not the name of an input: it has too many parts.")
     table: Any = tables
     for part in path:
+        if isinstance(table, list) and isinstance(table[_place(table, part, name)], str):  # a reaction, as its text
+            table[int(part) - 1] = {"equation": table[int(part) - 1]}
         table = table[_place(table, part, name)] if isinstance(table, list) else table.setdefault(part, {})
         if not isinstance(table, (dict, list)):
             raise InputError(f"{quoted(name)} is not the name of an input: {part} is a value, not a table.")

@@ -6,12 +6,12 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import AfterValidator, Field, PlainValidator, ValidationInfo
 
 from synloop.errors import InputError
+from synloop.models.results import MAX_COMPONENTS
 from synloop.properties.components import component
+from synloop.quantities.fields import HERE, Flow, Measure, Pressure, Quantity, Section, Temperature, positive
 from synloop.quantities.fractions import rebased
 from synloop.quantities.units import quoted, to_si, written_unit
-from synloop.schema.base import HERE, Flow, Measure, Pressure, Quantity, Section, Temperature, positive
 
-MAX_COMPONENTS = 30
 SUM_TOLERANCE = 0.01
 
 _SHARES = {basis: Quantity("", 0.0, 1.0, basis=basis) for basis in ("mole", "mass")}
@@ -119,3 +119,15 @@ class Feed(Section):
                 entries[name.removeprefix(prefix)] = entry
         rest = {name: float(share) for name, share in self.composition.items() if prefix + name not in changes}
         return {prefix + name: share for name, share in _on_one_basis(entries, rest, self.basis, case).items()}
+
+
+SteamToDryGas = Annotated[float, Quantity("", 0.0, 1e3)]
+"""Moles of steam added to a mole of the gas that `flow` and `composition` describe."""
+
+
+def require_dry(inputs: Mapping[str, float], feed: str, water: str | None) -> None:
+    if f"{feed}.steam_to_dry_gas" in inputs and (share := inputs.get(f"{feed}.composition.{water}", 0)) > 0:
+        raise InputError(
+            f"{feed}.steam_to_dry_gas goes with a dry composition, but {feed}.composition.{water} is {share:g}. "
+            "Remove one of the two."
+        )

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, StrictInt, field_validator
 
-from synloop.schema.base import Section
+from synloop.quantities.fields import Section
 from synloop.schema.specify import dotted, ends_of
 
 MAX_PARAMETERS = 100

@@ -1,16 +1,14 @@
 """The case of a flash: a feed at equilibrium, and optionally a drum into which it is let down, heated or cooled."""
 
-from typing import Annotated, Self
+from typing import Self
 
 from pydantic import model_validator
 
 from synloop.errors import InputError
-from synloop.schema.base import Flow, Fraction, Pressure, Quantity, Section, Temperature, written
-from synloop.schema.common import Spec
+from synloop.models.units.heater import DUTY, Duty
+from synloop.quantities.fields import Flow, Fraction, Pressure, Section, Temperature, written
+from synloop.schema.common import FedSpec
 from synloop.schema.feed import Feed
-
-DUTY = Quantity("W", -1e13, 1e13)
-Duty = Annotated[float, DUTY]
 
 _OF_THE_DRUM = ("vapor_fraction", "flash.temperature", "flash.duty")
 
@@ -35,7 +33,7 @@ class Drum(Section):
     duty: Duty | None = None
 
 
-class FlashSpec(Spec):
+class FlashSpec(FedSpec):
     feed: FlashFeed
     vapor_fraction: Fraction | None = None
     flash: Drum | None = None

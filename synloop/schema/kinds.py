@@ -5,13 +5,14 @@ from importlib import import_module
 from typing import Any
 
 from synloop.errors import InputError, suggestion
+from synloop.quantities.fields import validate
 from synloop.quantities.units import quoted
-from synloop.schema.base import validate
 from synloop.schema.common import Spec
 
 FORMAT = 1
 
 _SPECS = {
+    "plant": "plant.PlantSpec",
     "multibed": "converters.MultibedSpec",
     "autothermal": "converters.AutothermalSpec",
     "flash": "flash.FlashSpec",

@@ -6,15 +6,17 @@ from typing import Annotated, Any, Self
 from pydantic import Field, StrictInt, ValidationInfo, field_validator, model_validator
 
 from synloop.errors import InputError
-from synloop.schema.base import HERE, Measure, Si, positive
+from synloop.models.units.packing import Packing
+from synloop.quantities.fields import HERE, Measure, Si, Temperature, positive
 from synloop.schema.catalyst import MAX_ELEMENTS, Mesh
-from synloop.schema.converters import ConverterSpec, Packing
+from synloop.schema.converters import ConverterSpec
 
 USUAL_VOLUME = 1e-6
 """m3. Without a geometry the volume scales the flows and changes nothing else."""
 
 
 class LaboratoryBed(Packing):
+    inlet_temperature: Temperature | None = None
     space_velocity: Annotated[float, positive("1/s", 1e-6, 1e6)] | None = None
     """The feed, as an ideal gas at 0 degC and 1 atm, per volume of catalyst."""
 

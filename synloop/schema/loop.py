@@ -2,23 +2,23 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, model_validator
 
 from synloop.constants import BAR
 from synloop.errors import InputError
 from synloop.models.ammonia import SYNTHESIS
-from synloop.quantities.units import quoted
-from synloop.schema.base import HERE, Pressure, Quantity, Section, positive, require_one, require_one_currency, written
-from synloop.schema.converters import MAX_BEDS, Bed, ConverterSpec, Exchanger, Packing, TubeBed
+from synloop.models.units.base import Efficiency
+from synloop.models.units.compressor import Stages
+from synloop.models.units.packing import Packing
+from synloop.quantities.fields import Pressure, Quantity, Section, positive, require_one, require_one_currency, written
+from synloop.schema.converters import MAX_BEDS, Bed, ConverterSpec, Exchanger, TubeBed
 
 PURGE, INERTS, PREHEAT = "loop.purge_fraction", "loop.inert_fraction", "loop.preheat_temperature"
-MAX_STAGES = 10
 FREEZING_POINT = 195.4
 """Of ammonia, K."""
 
-_Efficiency = Annotated[float, positive("", 0.01, 1.0)]
 _PerMass = Annotated[float, Quantity("1/kg", 0.0)]
 
 
@@ -29,20 +29,13 @@ class Loop(Section):
     inert_fraction: Annotated[float, positive("", 1e-6, 0.95)] | None = None
     preheat_temperature: Annotated[float, positive("K", 200.0, 1500.0)] | None = None
     pressure_drop: Annotated[float, Quantity("Pa", 0.0, 1e9, difference=True)] = written("5 bar")
-    compressor_stages: int = 3
-    compressor_efficiency: _Efficiency = 0.75
-    recycle_compressor_efficiency: _Efficiency = 0.75
-    refrigeration_efficiency: _Efficiency = 0.6
+    compressor_stages: Stages = 3
+    compressor_efficiency: Efficiency = 0.75
+    recycle_compressor_efficiency: Efficiency = 0.75
+    refrigeration_efficiency: Efficiency = 0.6
     cold_recovery: Annotated[float, Quantity("", 0.0, 1.0)] = 0.8
     cooling_water_temperature: Annotated[float, positive("K", 250.0, 400.0)] = written("25 degC")
     temperature_approach: Annotated[float, Quantity("K", 0.0, 100.0, difference=True)] = written("10 K")
-
-    @field_validator("compressor_stages", mode="before")
-    @classmethod
-    def _whole_number(cls, given: Any) -> int:
-        if isinstance(given, bool) or given not in range(1, MAX_STAGES + 1):
-            raise InputError(f"{HERE}: {quoted(given)} will not do. Give a whole number from 1 to {MAX_STAGES}.")
-        return int(given)
 
     @model_validator(mode="after")
     def _one_way_to_set_the_purge(self) -> Self:
@@ -114,7 +107,7 @@ class LoopSpec(ConverterSpec):
             raise InputError(f"catalyst.rate: a loop makes ammonia. Give a law with the stoichiometry {SYNTHESIS}.")
         if self.properties.eos == "ideal":
             raise InputError("properties.eos: an ideal gas never condenses. Choose an equation of state like 'PR'.")
-        has_top = next(iter(self.packings.values())).inlet_temperature is not None
+        has_top = (self.converter or self.bed[0]).inlet_temperature is not None
         if self.heats_its_feed:
             if has_top == self.has_feed_temperature:
                 raise InputError(f"Give exactly one of {self.top} and {PREHEAT}; the other is computed.")

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 from pydantic import Field, field_validator
 
 from synloop.errors import InputError
+from synloop.quantities.fields import HERE, Section, positive, written
 from synloop.quantities.units import quoted
-from synloop.schema.base import HERE, Section, positive, written
 from synloop.schema.fit import MAX_TABLES
 from synloop.schema.optimize import Optimize
 from synloop.schema.specify import dotted

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, StrictInt, field_validator, model_validator
 
 from synloop.errors import InputError
-from synloop.schema.base import HERE, Section
+from synloop.quantities.fields import HERE, Section
 from synloop.schema.specify import ByName, checked_range
 
 MAX_STARTS = 1000

@@ -8,7 +8,7 @@ from pydantic import Field
 from synloop.errors import InputError
 from synloop.properties.components import Component, component
 from synloop.properties.fluid import Fluid
-from synloop.schema.base import Measure, Number, Quantity, Section, Temperature, positive
+from synloop.quantities.fields import Measure, Number, Quantity, Section, Temperature, positive
 
 _PerAmount = Annotated[float, Quantity("J/mol", -1e9, 1e9, other_units=("J/kg",))]
 
@@ -57,16 +57,16 @@ class Properties(Section):
             given[key] *= given.get("molar_mass") or component(name, cas=given.get("cas")).molar_mass
         return component(name, **{key: _plain(item) for key, item in given.items()})
 
-    def resolve(self, names: Iterable[str]) -> dict[str, Component]:
+    def resolve(self, names: Iterable[str], field: str) -> dict[str, Component]:
         """The components of a feed, by name."""
         try:
             return {name: self.component(name) for name in names}
         except InputError as error:
-            raise InputError(f"feed.composition: {error} Constants go in [properties.components.NAME].") from None
+            raise InputError(f"{field}: {error} Constants go in [properties.components.NAME].") from None
 
-    def fluid(self, names: Iterable[str]) -> Fluid:
+    def fluid(self, names: Iterable[str], field: str) -> Fluid:
         """The mixture of the components of a feed."""
-        components = list(self.resolve(names).values())
+        components = list(self.resolve(names, field).values())
         pairs = {kind: {k: float(v) for k, v in getattr(self, kind).items()} for kind in ("cij", "cij_slope", "dij")}
         try:
             return Fluid(
@@ -78,7 +78,7 @@ class Properties(Section):
                 **pairs,
             )
         except InputError as error:
-            prefix = "properties." if str(error).startswith((*pairs, "package")) else "feed.composition: "
+            prefix = "properties." if str(error).startswith((*pairs, "package")) else f"{field}: "
             raise InputError(f"{prefix}{error}") from None
 
 

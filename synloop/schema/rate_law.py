@@ -13,8 +13,8 @@ from synloop.models.reactions import Reaction
 from synloop.models.written_law import CONDITIONS, DENSITY, OF_SPECIES, WrittenLaw, WrittenRates, species_in
 from synloop.quantities.expressions import parse
 from synloop.quantities.expressions.expression import Expression, Mistake, in_order
+from synloop.quantities.fields import HERE, LARGEST, Quantity, Section
 from synloop.quantities.units import converter, matching_unit, quoted
-from synloop.schema.base import HERE, LARGEST, Quantity, Section
 from synloop.schema.results import check_name
 
 MAX_REACTIONS = 20

@@ -11,10 +11,10 @@ from synloop.errors import InputError
 from synloop.quantities.expressions import parse
 from synloop.quantities.expressions.dimensions import Kind, kind_of
 from synloop.quantities.expressions.expression import Expression, in_order
+from synloop.quantities.fields import HERE, Section
 from synloop.quantities.names import is_difference
 from synloop.quantities.units import quoted
 from synloop.quantities.unittext import UnitError, parse_unit
-from synloop.schema.base import HERE, Section
 
 MAX_RESULTS = 200
 

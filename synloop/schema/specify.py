@@ -7,8 +7,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from synloop.errors import InputError
+from synloop.quantities.fields import HERE, Section
 from synloop.quantities.units import LEADING_NUMBER, quoted
-from synloop.schema.base import HERE, Section
 
 MAX_NAMES = 100
 

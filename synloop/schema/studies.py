@@ -1,6 +1,6 @@
 """The tables of a case that describe studies."""
 
-from synloop.schema.base import Section
+from synloop.quantities.fields import Section
 from synloop.schema.fit import Fit
 from synloop.schema.monitor import Monitor
 from synloop.schema.optimize import Optimize

@@ -36,6 +36,7 @@ class Graph:
     def __init__(self, leaves: Iterable[Leaf] = ()) -> None:
         self.leaves: list[Leaf] = []
         self.named: list[tuple[Any, Any]] = []
+        self.aliases: list[tuple[Leaf, int]] = []
         self._tape = Tape()
         self._positions: dict[int, int] = {}
         self._leaf_nodes: list[int] = []
@@ -57,6 +58,12 @@ class Graph:
             self._nodes[id(leaf)] = node = self._tape.symbol()
             self._leaf_nodes.append(node)
         return position
+
+    def alias(self, leaf: Leaf, original: Leaf) -> None:
+        """Let a variable that has not been met yet stand for another, in place of an equation between the two."""
+        self._positions[id(leaf)] = position = self.index(original)
+        self._nodes[id(leaf)] = self._leaf_nodes[position]
+        self.aliases.append((leaf, position))
 
     @property
     def symbols(self) -> ca.SX:
@@ -88,6 +95,8 @@ class Graph:
                 leaf.set_value(values[position], skip_validation=True)
             elif leaf(exception=False) != values[position]:
                 leaf.set_value(values[position])
+        for leaf, position in self.aliases if indices is None else ():
+            leaf.set_value(values[position], skip_validation=True)
 
     def _walk(self, root: Any) -> int:
         """Put an expression on the tape, operands first and without recursion."""

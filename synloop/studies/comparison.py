@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from pandas import DataFrame
 
+from synloop.engine.solution import At, Solution
 from synloop.errors import InputError
-from synloop.flowsheets.solution import At, Solution
 from synloop.quantities.units import display, unit_label
 from synloop.reports.outcome import Table
 from synloop.studies.observations import Observation, measures_results, read_data, runs_of

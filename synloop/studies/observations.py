@@ -7,11 +7,11 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
+from synloop.engine.sheet import Sheet
+from synloop.engine.solution import At, Solution
 from synloop.errors import InputError
-from synloop.flowsheets.base import Flowsheet
-from synloop.flowsheets.solution import At, Solution
+from synloop.quantities.fields import Quantity, Section
 from synloop.quantities.units import as_written
-from synloop.schema.base import Quantity, Section
 from synloop.schema.studies import Studies
 from synloop.tables import DataTable, read_table
 
@@ -53,19 +53,19 @@ class Run:
         )
 
 
-def profile_names(sheet: Flowsheet) -> dict[str, str]:
+def profile_names(sheet: Sheet) -> dict[str, str]:
     """The SI unit of every name that can go with a position."""
     return {
-        prefix + name: profile.unit
+        prefix + name: unit
         for bed, stage in sheet.stages.items()
-        for name, profile in stage.profiles.items()
+        for name, unit in stage.profiles.items()
         for prefix in (f"{bed}.", "")
         if name not in ("volume", "length")
     }
 
 
 def read_data(
-    sheet: Flowsheet, source: Any, columns: Mapping[str, str] | None = None, aliases: Mapping[str, str] | None = None
+    sheet: Sheet, source: Any, columns: Mapping[str, str] | None = None, aliases: Mapping[str, str] | None = None
 ) -> DataTable:
     """A table whose columns name inputs, results, profiles and `position`."""
     units: dict[str, str | tuple[str, ...]] = {**profile_names(sheet), "position": ("m^3", "m")}
@@ -82,7 +82,7 @@ def read_data(
     return read(results - standing_in) if standing_in else table
 
 
-def measures_results(sheet: Flowsheet, table: DataTable) -> bool:
+def measures_results(sheet: Sheet, table: DataTable) -> bool:
     """Whether a table says anything of the flowsheet beyond the state of its feed, as one of solubilities does not."""
     known = {*sheet.results, *(profile_names(sheet) if "position" in table.units else ())}
     return any(name in known and name not in ("feed.temperature", "feed.pressure") for name in table.units) or (
@@ -90,7 +90,7 @@ def measures_results(sheet: Flowsheet, table: DataTable) -> bool:
     )
 
 
-def runs_of(sheet: Flowsheet, tables: Sequence[DataTable]) -> list[Run]:
+def runs_of(sheet: Sheet, tables: Sequence[DataTable]) -> list[Run]:
     """Rows that set the same inputs share one run. An empty cell leaves an input as the case has it.
 
     A profile's value whose position is empty is left out, and named in its table's notes.
@@ -123,7 +123,7 @@ def runs_of(sheet: Flowsheet, tables: Sequence[DataTable]) -> list[Run]:
     return [run for run in runs.values() if run.observations]
 
 
-def _inputs_among(names: Collection[str], sheet: Flowsheet, settable: Collection[str]) -> list[str]:
+def _inputs_among(names: Collection[str], sheet: Sheet, settable: Collection[str]) -> list[str]:
     """Which cells of a row are inputs.
 
     A result that is the one alternative to an input of the case takes its place, unless the row gives that input too
@@ -137,7 +137,7 @@ def _inputs_among(names: Collection[str], sheet: Flowsheet, settable: Collection
     return inputs
 
 
-def _settable(sheet: Flowsheet) -> dict[str, Quantity]:
+def _settable(sheet: Sheet) -> dict[str, Quantity]:
     """The case's inputs, and the numbers that its file could give but does not."""
     spec = sheet.spec
     sections = [(key, item) for key, item in spec if key not in ("mesh", "properties", *Studies.model_fields)]

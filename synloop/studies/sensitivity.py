@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from synloop.engine.solution import At
 from synloop.errors import InputError, SolveError
-from synloop.flowsheets.solution import At
 from synloop.quantities.names import matching
 from synloop.quantities.units import display, headed, quoted
 from synloop.reports.outcome import Table
 from synloop.result import Result
-from synloop.schema.common import COMPOSITION
+from synloop.schema.common import is_share
 from synloop.studies.specify import Specified
 from synloop.studies.targets import check_name
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from synloop.flowsheets.solution import Solution
+    from synloop.engine.solution import Solution
 
 
 def sensitivities(result: Result, results: Any = None, inputs: Any = None) -> DataFrame:
@@ -36,7 +36,7 @@ def sensitivities(result: Result, results: Any = None, inputs: Any = None) -> Da
     rows = [label if isinstance(label, str) else At.of(*label) for label in labels]
 
     # A mole fraction's change is made up by all the others, so each is differentiated on its own.
-    fractions = [name for name in columns if name.startswith(COMPOSITION)]
+    fractions = [name for name in columns if is_share(name)]
     found: dict[str, np.ndarray] = {}
     for group in ([name for name in columns if name not in fractions], *([name] for name in fractions)):
         found |= _columns(solution, rows, group, fixed, free) if group else {}

@@ -16,17 +16,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from synloop.errors import InputError, SolveError
+from synloop.quantities.fields import marked_si, validate
 from synloop.quantities.units import assumed, display, in_words
 from synloop.reports.outcome import Table
 from synloop.result import Result
-from synloop.schema.base import marked_si, validate
 from synloop.schema.specify import require_balance
 from synloop.schema.studies import Studies
 from synloop.studies.targets import Range, listed, ranges, stride, targets_of
 
 if TYPE_CHECKING:
     from synloop.case import Case
-    from synloop.flowsheets.solution import Solution
+    from synloop.engine.solution import Solution
 
 
 MET = 1e-9

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, suggestion
+from synloop.quantities.fields import LARGEST, Si
 from synloop.quantities.names import basis_of, expanded, is_difference
 from synloop.quantities.units import in_words, quoted, to_si
-from synloop.schema.base import LARGEST, Si
 
 if TYPE_CHECKING:
     from synloop.case import Case
-    from synloop.flowsheets.base import Flowsheet
+    from synloop.engine.sheet import Sheet
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def ranges(case: Case, wanted: Mapping[str, Any], table: str, now: Mapping[str, 
     return case, found
 
 
-def listed(sheet: Flowsheet, values: Mapping[str, float]) -> str:
+def listed(sheet: Sheet, values: Mapping[str, float]) -> str:
     return ", ".join(f"{name} = {in_words(name, value, sheet.unit(name))}" for name, value in values.items())
 
 

@@ -32,7 +32,7 @@ def assert_the_equations_agree(result, name):
     solution = result.solution
     system, w = solution.system, solution.w
     square = system.square(solution.given)
-    sizes = abs(square.newton.jacobian(w)) @ np.maximum(abs(w[square.unknowns]), square.typical(solution.given))
+    sizes = abs(square.newton.jacobian(w)) @ system.sizes(solution.given, w)
     assert abs(square.newton.residuals(w) / sizes).max() < 1e-7
     names = [key for key in system.rows if key in result]
     values = np.array([result[key] for key in names])

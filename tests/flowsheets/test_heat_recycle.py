@@ -4,7 +4,7 @@ import pytest
 from oracle import Plant
 
 import synloop
-from synloop.models.exchange import mean_difference
+from synloop.models.exchange import countercurrent_duty
 
 TOP = "converter.inlet_temperature"
 
@@ -99,7 +99,9 @@ def test_with_no_exchanger_area_the_feed_enters_as_it_is(example):
     ("hot", "cold", "expected"), [((700, 600), (400, 600), 100 / math.log(2)), ((700, 600), (500, 600), 100)]
 )
 def test_the_mean_difference_is_logarithmic(hot, cold, expected):
-    assert mean_difference(hot, cold, (10, 10), 300 * expected, 300) == pytest.approx(expected)
+    duty = 300 * expected
+    inverse_capacities = (hot[0] - hot[1]) / duty, (cold[1] - cold[0]) / duty
+    assert countercurrent_duty(hot[0] - cold[0], *inverse_capacities, 300) == pytest.approx(duty)
 
 
 @pytest.mark.parametrize(

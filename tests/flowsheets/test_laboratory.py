@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 import synloop
 from synloop.errors import InputError
-from synloop.flowsheets.reaction_plane import ReactionPlane
+from synloop.reports.reaction_plane import ReactionPlane
 
 SCRIPT = Path(__file__).parents[2] / "scripts" / "ruthenium_runs.py"
 

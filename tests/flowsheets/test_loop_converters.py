@@ -5,7 +5,7 @@ import pytest
 from loop_oracle import CONSTANT_PAIRS, imbalances, solve_loop
 
 from synloop import SolveError
-from synloop.flowsheets.loop.search import first_rise
+from synloop.numerics.roots import brackets
 
 KINDS = {
     "quench": {
@@ -76,5 +76,6 @@ def test_pellets_and_friction_in_the_bed_cost_recycle_power(example):
 
 
 def test_the_scan_finds_a_crossing_between_its_points():
-    assert first_rise(lambda x: 0.01 - (x - 2.4) ** 2, np.arange(6.0), 1e-9) == pytest.approx(2.3)
-    assert first_rise(lambda x: -0.01 - (x - 2.4) ** 2, np.arange(6.0), 1e-9) is None
+    (start, turn), (again, end) = brackets(lambda x: 0.01 - (x - 2.4) ** 2, np.arange(6.0))
+    assert start < 2.3 < turn == again < 2.5 < end
+    assert not list(brackets(lambda x: -0.01 - (x - 2.4) ** 2, np.arange(6.0)))

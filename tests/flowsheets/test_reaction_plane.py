@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import synloop
-from synloop.flowsheets.reaction_plane import ReactionPlane
 from synloop.models.kinetics import arrhenius
+from synloop.reports.reaction_plane import ReactionPlane
 
 R = 8.314462618
 

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from synloop import SolveError
-from synloop.studies.steady_states.continuation import correct, trace
+from synloop.numerics.continuation import correct, trace
 
 
 def turns(curve):

@@ -8,7 +8,7 @@ import pytest
 
 import synloop
 from synloop import InputError
-from synloop.flowsheets.solution import Solution
+from synloop.engine.simulator import PlantSimulator
 
 ALPHA, ACTIVITY, U = "catalyst.alpha", "catalyst.activity", "converter.heat_transfer_coefficient"
 PLANT = pd.DataFrame(
@@ -121,8 +121,8 @@ def test_a_mole_fraction_is_fitted_beside_one_that_the_rows_set(example):
 
 
 def test_the_work_grows_in_proportion_to_the_runs(example, monkeypatch):
-    case, follow, calls = example("three-bed"), Solution.follow, []
-    monkeypatch.setattr(Solution, "follow", lambda *arguments: calls.append(1) or follow(*arguments))
+    case, follow, calls = example("three-bed"), PlantSimulator.follow, []
+    monkeypatch.setattr(PlantSimulator, "follow", lambda *given, **more: calls.append(1) or follow(*given, **more))
     per_run = []
     for count in (5, 50):
         runs = [{"bed.1.inlet_temperature": T} for T in np.linspace(640, 680, count)]

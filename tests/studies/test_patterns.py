@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 import synloop
+from synloop.quantities.fields import Si
 from synloop.quantities.names import expanded, is_difference
-from synloop.schema.base import Si
 from synloop.schema.specify import ends_of
 
 BEDS = (1, 2, 3)

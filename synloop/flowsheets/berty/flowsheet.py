@@ -12,11 +12,13 @@ from pyomo.environ import Block, Constraint, Var
 from synloop.algebra import Scalar
 from synloop.constants import BAR
 from synloop.errors import InputError
-from synloop.flowsheets.base import Flowsheet, Reading, plain
 from synloop.flowsheets.berty import checks, views
+from synloop.flowsheets.vessel import Vessel
 from synloop.models.berty import laws
 from synloop.models.berty.path import DewPoint, Level, fill, first_dew_point
 from synloop.models.berty.periods import Accumulation, Conditions, Moment, Saturation, Split, Washout
+from synloop.models.builder import plain
+from synloop.models.results import Reading
 from synloop.properties.flash.isothermal import Equilibrium, isothermal_flash
 from synloop.properties.fluid import State
 from synloop.properties.gas import FLOW
@@ -25,9 +27,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from synloop.flowsheets.solution import Solution
-    from synloop.flowsheets.views import Measured
+    from synloop.engine.solution import Solution
     from synloop.reports.outcome import Table
+    from synloop.reports.views import Measured
 
 SETTLED = math.log(100)
 """The turnovers after which a vessel with no liquid counts as steady: 1 % of its first gas is left."""
@@ -72,16 +74,15 @@ class Survey:
     course: Course
 
 
-class Berty(Flowsheet):
-    warm_start = False
+class Berty(Vessel):
     headline = (
         *("feed_ratio", "dew_point.feed_ratio", "space_time", "dew_point.time", "accumulation.time"),
         *("steady_state.time", "closed_form.steady_time", "holdup", "liquid.volume_flow", "inventory.mass"),
     )
 
     def __init__(self, spec: Any, elements: int = 0, course: Course | None = None) -> None:
-        self.course = course or Course()
-        super().__init__(spec, elements)
+        self.course, self.elements = course or Course(), elements
+        super().__init__(spec)
 
     def build(self) -> None:
         gas, course, y0 = self.fs.gas, self.course, self.spec.initial_gas
@@ -149,7 +150,10 @@ class Berty(Flowsheet):
         if course.steady == "liquid":
             return volume
         if "reactor.inventory" in given:
-            in_phases = (self._condensables(state, self.unit("reactor.inventory") == "kg") for state in (liquid, vapor))
+            in_phases = (
+                self._condensables(state, self.spec.inputs["reactor.inventory"].unit == "kg")
+                for state in (liquid, vapor)
+            )
             return laws.holdup_from_inventory(given["reactor.inventory"], volume, *in_phases)
         holdup = laws.correlated_holdup((1 - fraction) * liquid.molar_volume, fraction * laws.METERED_VOLUME)
         return laws.at_most_full(holdup, volume)
@@ -239,7 +243,7 @@ class Berty(Flowsheet):
         volume = given["reactor.volume"]
         share = self._holdup(steady.vapor, steady.liquid, steady.vapor_fraction, given, self.course) / volume
         if "reactor.inventory" in given and not 0 < share <= 1:
-            unit = self.unit("reactor.inventory")
+            unit = self.spec.inputs["reactor.inventory"].unit
             least, most = (volume * self._condensables(state, unit == "kg") for state in (steady.vapor, steady.liquid))
             raise InputError(
                 f"reactor.inventory: {given['reactor.inventory']:.4g} {unit} is impossible here. The vessel holds "
@@ -259,7 +263,7 @@ class Berty(Flowsheet):
 
         return {
             "time": [start + self.ideal_time * moment.fed for start, period in periods for moment in period],
-            "holdup": [moment.share * self.inputs["reactor.volume"] for moment in moments],
+            "holdup": [moment.share * self.variables["reactor.volume"] for moment in moments],
             **{f"y.{name}": [fraction(moment.vapor, name) for moment in moments] for name in self.z},
             **{f"x.{name}": [fraction(moment.liquid, name) for moment in moments] for name in self.z},
         }

@@ -3,31 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from synloop.engine.simulator import Simulator
+from synloop.engine.solution import Solution
+from synloop.engine.system import LOCK
 from synloop.errors import SolveError
-from synloop.flowsheets.berty.flowsheet import TOLERANCE, Berty, Course, Survey
-from synloop.flowsheets.simulator import Simulator
-from synloop.flowsheets.solution import Solution, Stream
-from synloop.flowsheets.system import LOCK, Probe, System
+from synloop.flowsheets.berty.flowsheet import TOLERANCE, Berty, Survey
+from synloop.flowsheets.vessel import VesselSolution
+from synloop.models.results import Stream
 
 _MESHES = (12, 24, 48)
 
 
-class StartUp(Solution):
+class StartUp(VesselSolution):
     """A solved start-up, with the survey that led to it."""
 
     sheet: Berty
 
-    def __init__(self, system: System, given: Mapping[str, float], w: np.ndarray, survey: Survey) -> None:
-        super().__init__(system, given, w)
-        self.survey = survey
+    def __init__(self, sheet: Berty, given: Mapping[str, float], w: np.ndarray, survey: Survey) -> None:
+        super().__init__(sheet.system, given, w)
+        self.survey, self.simulator = survey, BertySimulator
 
     def _probe(self, key: str, expressions: Any) -> np.ndarray:
-        return self.system.cached(key, lambda: Probe(self.system.graph, expressions()))(self.w)
+        return self.sheet.evaluate(key, expressions, self.w)
 
     @property
     def history(self) -> dict[str, np.ndarray]:
@@ -55,7 +57,7 @@ class StartUp(Solution):
         phases = {"vapor": survey.steady.vapor, "liquid": survey.steady.liquid}
         fractions = {"feed": survey.z} | {label: state.mole_fractions for label, state in phases.items() if state}
         return {
-            label: Stream(survey.at.T, survey.at.P, {j: self[f"{label}.molar_flow"] * x for j, x in shares.items()})
+            label: Stream(survey.at.T, survey.at.P, self[f"{label}.molar_flow"], dict(shares))
             for label, shares in fractions.items()
         }
 
@@ -63,29 +65,26 @@ class StartUp(Solution):
 class BertySimulator(Simulator):
     """Compiles each course when it is first met. `system`, the simplest, names the results of all."""
 
-    def solve_forward(self, given: Mapping[str, float]) -> Solution:
+    def __init__(self, spec: Any) -> None:
+        super().__init__(spec)
         with LOCK:
-            survey, best = self._prepare(self.system, given).survey(), None
-            for elements in _MESHES if survey.course.fills else (0,):
-                system = self._compiled(survey.course, elements)
-                self._prepare(system, given).initialize(survey)
-                w = system.solve(given, system.graph.read())
-                best = best if w is None else StartUp(system, given, w, survey)
-                if best is not None and best.error <= TOLERANCE:
-                    break
+            self._simplest = Berty(spec)
+        self.system = self._simplest.system
+
+    def solve_given(self, given: dict[str, float]) -> Solution:
+        self._simplest.specify(given)
+        survey, best = self._simplest.survey(), None
+        for elements in _MESHES if survey.course.fills else (0,):
+            sheet = self.system.cached((survey.course, elements), partial(Berty, self.spec, elements, survey.course))
+            sheet.specify(given)
+            sheet.initialize(survey)
+            w = sheet.system.solve(given, sheet.graph.read())
+            best = best if w is None else StartUp(sheet, given, w, survey)
+            if best is not None and best.error <= TOLERANCE:
+                break
         if best is None:
             raise SolveError(
                 "The start-up of the Berty reactor did not converge. Its contents are likely to pass close to a "
                 "critical point, or to form a third phase."
             )
         return best
-
-    def _compiled(self, course: Course, elements: int) -> System:
-        system: System = self.system.cached((course, elements), lambda: System(Berty(self.spec, elements, course)))
-        return system
-
-    @staticmethod
-    def _prepare(system: System, given: Mapping[str, float]) -> Any:
-        system.specify(given)
-        system.sheet.apply_definitions()
-        return system.sheet

@@ -10,13 +10,13 @@ import numpy as np
 
 from synloop.constants import BAR
 from synloop.errors import SolveError
-from synloop.flowsheets.views import stream_table, value_table
-from synloop.models import collocation
 from synloop.models.berty.laws import ML
 from synloop.models.berty.path import first_dew_point
 from synloop.models.berty.periods import WASHOUT_ELEMENTS, WASHOUT_POINTS
+from synloop.numerics import collocation
 from synloop.reports.outcome import Table
 from synloop.reports.plots import COLORS, new_figure
+from synloop.reports.views import stream_table, value_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

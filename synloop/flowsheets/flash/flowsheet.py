@@ -8,9 +8,11 @@ from pyomo.environ import ConstraintList, value
 
 from synloop.algebra import exp
 from synloop.flowsheets import checks
-from synloop.flowsheets.base import Flowsheet, Reading, plain
 from synloop.flowsheets.flash import views
 from synloop.flowsheets.flash.results import Flashed, named_results
+from synloop.flowsheets.vessel import Vessel
+from synloop.models.builder import plain
+from synloop.models.results import Reading
 from synloop.models.separator import PhaseSeparator
 from synloop.properties.flash.isothermal import Equilibrium, isothermal_flash
 from synloop.properties.flash.search import adiabatic_flash, vapor_fraction_flash
@@ -20,8 +22,8 @@ from synloop.properties.gas import FLOW
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from synloop.flowsheets.views import Measured
     from synloop.reports.outcome import Table
+    from synloop.reports.views import Measured
 
 _INSIDE = 1e-9
 """A given vapour fraction of 0 or 1 is moved this far inwards, where the separator's slopes are those of two phases."""
@@ -30,7 +32,7 @@ _INSIDE = 1e-9
 class _Stage:
     """One equilibrium of the feed: a separator or, for an ideal gas, a state. `symbolic` holds its expressions."""
 
-    def __init__(self, sheet: Flowsheet, name: str, fraction_name: str) -> None:
+    def __init__(self, sheet: Vessel, name: str, fraction_name: str) -> None:
         gas, self.separator = sheet.fs.gas, None
         if gas.fluid.is_ideal:
             self.inlet = sheet.add(name, gas.build_state_block(sheet.fs.time, defined_state=True))[0]
@@ -75,8 +77,7 @@ class _Stage:
         self.inlet.assign(flows, unit.temperature.value, unit.pressure.value)
 
 
-class Flash(Flowsheet):
-    warm_start = False
+class Flash(Vessel):
     headline = (
         *("vapor_fraction", "flash.temperature", "flash.pressure", "flash.duty"),
         *("feed.temperature", "feed.pressure", "feed.vapor_fraction"),
@@ -114,7 +115,7 @@ class Flash(Flowsheet):
 
     def flash(self) -> Flashed:
         """The numeric flash at the present values of the inputs."""
-        fluid, given = self.fs.gas.numeric_fluid(), {name: variable.value for name, variable in self.inputs.items()}
+        fluid, given = self.fs.gas.numeric_fluid(), {name: variable.value for name, variable in self.variables.items()}
         flows = {name: value(flow) for name, flow in self.feed.inlet.flow_mol_comp.items()}
         total = sum(flows.values())
         z = {name: flow / total for name, flow in flows.items()}

@@ -9,23 +9,26 @@ from typing import Any
 
 import numpy as np
 
+from synloop.engine.simulator import Simulator
+from synloop.engine.solution import At, Solution
+from synloop.engine.system import LOCK
 from synloop.errors import SolveError
+from synloop.flowsheets.flash.flowsheet import Flash
 from synloop.flowsheets.flash.results import Flashed, named_results
-from synloop.flowsheets.simulator import Simulator
-from synloop.flowsheets.solution import At, Solution, Stream
-from synloop.flowsheets.system import LOCK, System
+from synloop.flowsheets.vessel import VesselSolution
+from synloop.models.results import Stream
 from synloop.properties.flash.isothermal import Equilibrium
 
 
-class FlashSolution(Solution):
+class FlashSolution(VesselSolution):
     """Its values need no equations, so they come back even where those are singular. `w` is made when it is needed."""
 
-    def __init__(self, system: System, given: Mapping[str, float]) -> None:
-        sheet: Any = system.sheet
-        self.system, self.sheet, self.given, self.remarks = system, sheet, given, None
+    sheet: Flash
+
+    def __init__(self, sheet: Flash, given: Mapping[str, float]) -> None:
+        self.system, self.sheet, self.given, self.simulator = sheet.system, sheet, given, FlashSimulator
         with LOCK:
-            system.specify(given)
-            sheet.apply_definitions()
+            sheet.specify(given)
             self.flashed: Flashed = sheet.flash()
         results = named_results(self.flashed, sheet.spec.has_drum)
         self.numbers = {name: float(number) for name, (number, _) in results.items()} | dict(given)
@@ -45,8 +48,9 @@ class FlashSolution(Solution):
         if any(len(stage.liquids) > 1 for stage in (self.flashed.feed, self.flashed.drum)):
             raise SolveError("A second liquid forms. The equations hold one, so they give no derivatives here.")
         with LOCK:
-            self.system.start(self.given)
-            start = self.system.graph.read()
+            self.sheet.specify(self.given)
+            self.sheet.initialize()
+            start = self.sheet.graph.read()
         solved = self.system.solve(self.given, start)
         return start if solved is None else solved
 
@@ -56,14 +60,20 @@ class FlashSolution(Solution):
         parts: list[tuple[str, Equilibrium, Mapping[str, float]]] = [("feed", flashed.feed, flashed.z)]
         parts += [(n, drum, s.mole_fractions) for n, s in (("vapor", drum.vapor), ("liquid", drum.liquid)) if s]
         return {
-            label: Stream(at.temperature, at.pressure, {j: self[f"{label}.molar_flow"] * x for j, x in shares.items()})
+            label: Stream(at.temperature, at.pressure, self[f"{label}.molar_flow"], dict(shares))
             for label, at, shares in parts
         }
 
     def follow(self, changes: Mapping[str, float]) -> Solution:
-        return FlashSolution(self.system, {**self.given, **self.sheet.spec.complete(changes, self.given)})
+        return FlashSolution(self.sheet, {**self.given, **self.sheet.spec.complete(changes, self.given)})
 
 
 class FlashSimulator(Simulator):
-    def solve_forward(self, given: Mapping[str, float]) -> Solution:
-        return FlashSolution(self.system, given)
+    def __init__(self, spec: Any) -> None:
+        super().__init__(spec)
+        with LOCK:
+            self._sheet = Flash(spec)
+        self.system = self._sheet.system
+
+    def solve_given(self, given: dict[str, float]) -> Solution:
+        return FlashSolution(self._sheet, given)

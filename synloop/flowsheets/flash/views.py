@@ -9,12 +9,12 @@ import numpy as np
 
 from synloop.constants import BAR
 from synloop.errors import SolveError
-from synloop.flowsheets.views import stream_table, value_table
 from synloop.properties.flash.binary import pxy_diagram
 from synloop.properties.flash.isothermal import isothermal_flash
 from synloop.quantities.units import display
 from synloop.reports.outcome import Table
 from synloop.reports.plots import COLORS, axis_label, new_figure
+from synloop.reports.views import stream_table, value_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

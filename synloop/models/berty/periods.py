@@ -15,9 +15,9 @@ from pyomo.environ import Block, ConstraintList, TransformationFactory, Var
 
 from synloop.algebra import Scalar, exp, log
 from synloop.constants import R
-from synloop.models import collocation
 from synloop.models.berty.laws import displaced
 from synloop.models.berty.path import Level
+from synloop.numerics import collocation
 from synloop.properties.fluid import Fluid, State
 
 Fractions = Mapping[str, Scalar]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError
 from synloop.files import file_of
+from synloop.quantities.fields import marked_si, validate
 from synloop.quantities.units import assumed
-from synloop.schema.base import marked_si, validate
 from synloop.schema.fit import Fit
 from synloop.schema.studies import Studies
 from synloop.studies.fit.estimate import estimate

@@ -193,4 +193,4 @@ def _mixture(case: Case, names: Sequence[str]) -> Fluid:
         }
         for kind in ("cij", "cij_slope", "dij")
     }
-    return properties.model_copy(update=given).fluid(names)
+    return properties.model_copy(update=given).fluid(names, "the data")

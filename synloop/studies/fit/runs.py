@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pandas import DataFrame
 
+from synloop.engine.solution import At, Solution
 from synloop.errors import InputError, SolveError
-from synloop.flowsheets.solution import At, Solution
-from synloop.flowsheets.views import profile_figure
-from synloop.schema.common import COMPOSITION
+from synloop.reports.views import profile_figure
+from synloop.schema.common import is_share
 from synloop.studies.fit.least_squares import Parameter
 from synloop.studies.fit.reconcile import reconciled
 from synloop.studies.fit.selection import listed
@@ -122,7 +122,7 @@ class Runs:
         run, solution = max(zip(self._runs, self._settled, strict=True), key=lambda pair: len(pair[0].measured))
         if not solution.sheet.stages:
             return {}
-        figure = profile_figure(solution.sheet, solution, run.measured)
+        figure = profile_figure(solution, run.measured)
         if len(self._runs) > 1:
             figure.suptitle(f"The run in row {run.place[1]}, one of {len(self._runs)}")
         return {"profiles": figure}
@@ -170,8 +170,8 @@ class _Run:
                 if name in given or name not in case.spec.inputs:
                     raise InputError(f"this row decides {name}, which is to be fitted. Leave that column out.")
         self.simulator = case.simulator
-        self._varied = names + [name for name in self.changes if name.startswith(COMPOSITION)]
-        if not any(name.startswith(COMPOSITION) for name in names):
+        self._varied = names + [name for name in self.changes if is_share(name)]
+        if not any(is_share(name) for name in names):
             self._varied = names
         self._kinds = {name: case.spec.inputs[name].kind for name in self.changes}
 
@@ -184,8 +184,8 @@ class _Run:
             if name in self.changes and self._kinds[name].lower < self.changes[name] < self._kinds[name].upper
         }
         self._varied = list(dict.fromkeys([*self._names, *self.loose, *self._varied]))
-        if any(name.startswith(COMPOSITION) for name in self.loose):
-            self._varied += [n for n in self.changes if n.startswith(COMPOSITION) and n not in self._varied]
+        if any(is_share(name) for name in self.loose):
+            self._varied += [n for n in self.changes if is_share(n) and n not in self._varied]
 
     def compare(self, values: np.ndarray, near: Solution | None) -> tuple[Solution, np.ndarray, np.ndarray]:
         """The solution at the reconciled inputs, the weighted residuals, and their slopes by the parameters."""
@@ -210,16 +210,11 @@ class _Run:
         raise SolveError(f"{listed([self.place])}: its inputs cannot be reconciled. Check the row, and their sigmas.")
 
     def _solve(self, moved: Mapping[str, float], near: Solution | None) -> Solution:
-        changes, mesh = self.changes | dict(moved), self.simulator.mesh
+        changes = self.changes | dict(moved)
         with _naming(self.place):
-            if near is not None and near.sheet.warm_start:
-                self.simulator.given(changes)
-                with suppress(SolveError):
-                    solution = near.follow(changes)
-                    coarse = mesh and solution.mesh_error > _COARSEST * max(mesh.tolerance, near.mesh_error)
-                    if not coarse and solution.sheet.accepts(solution):
-                        return solution
-            return self.simulator.solve(changes)
+            return (
+                self.simulator.solve(changes) if near is None else self.simulator.follow(near, changes, slack=_COARSEST)
+            )
 
     def results(self, solution: Solution) -> list[float]:
         absent, numbers = solution.sheet.absent(solution), []

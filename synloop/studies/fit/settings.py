@@ -6,9 +6,9 @@ import math
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, suggestion
+from synloop.quantities.fields import Measure, Si
 from synloop.quantities.names import basis_of, expanded, matching
 from synloop.quantities.units import quoted, to_si
-from synloop.schema.base import Measure, Si
 from synloop.schema.changes import as_spelled_in
 from synloop.schema.fit import MAX_PARAMETERS, Fit
 from synloop.studies.fit.least_squares import Parameter

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pandas import DataFrame
 
 from synloop.files import file_of
-from synloop.schema.base import marked_si, validate
+from synloop.quantities.fields import marked_si, validate
 from synloop.schema.monitor import Monitor
 from synloop.schema.studies import Studies
 from synloop.studies.monitor.estimate import Estimate

@@ -12,7 +12,7 @@ from synloop.errors import InputError, SolveError
 
 if TYPE_CHECKING:
     from synloop.case import Case
-    from synloop.flowsheets.solution import Solution
+    from synloop.engine.solution import Solution
 
 _TOLERANCE = 0.05
 """The error that a tangent or a parabola may have, in standard deviations of the reading."""

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from synloop.errors import InputError, SolveError, suggestion
+from synloop.quantities.fields import marked_si, validate
 from synloop.quantities.names import matching
 from synloop.quantities.units import in_words, quoted
-from synloop.schema.base import marked_si, validate
 from synloop.schema.fit import Fit
 from synloop.schema.specify import ends_of
 from synloop.schema.studies import Studies
@@ -24,7 +24,7 @@ from synloop.studies.next_runs.outcome import NextRuns
 
 if TYPE_CHECKING:
     from synloop.case import Case
-    from synloop.flowsheets.solution import Solution
+    from synloop.engine.solution import Solution
     from synloop.studies.fit import FitResult
 
 MAX_RUNS = 200

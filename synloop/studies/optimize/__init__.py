@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError
-from synloop.schema.base import marked_si, validate
+from synloop.quantities.fields import marked_si, validate
 from synloop.schema.optimize import Optimize
 from synloop.schema.studies import Studies
 from synloop.studies.targets import ranges

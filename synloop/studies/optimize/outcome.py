@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import SolveError
-from synloop.flowsheets.heat_recycle import RecycleSimulator
 from synloop.quantities.units import display, headed
 from synloop.reports.outcome import Drawing, Table
 from synloop.result import ByName, Result
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from synloop.case import Case
-    from synloop.flowsheets.solution import Solution
+    from synloop.engine.solution import Solution
     from synloop.studies.optimize.problem import Limit, Problem
 
 
@@ -156,7 +155,7 @@ class Optimum(ByName):
             shown = [display(name, number, self._unit(name)) for number in numbers]
             rows.append((name, *(number for number, _ in shown), shown[0][1]))
         frame = DataFrame(rows, columns=["name", "start", "optimum", "at least", "at most", "unit"])
-        heats_itself = isinstance(self._base.simulator, RecycleSimulator)
+        heats_itself = self._base.simulator.tear is not None
         note = "At these inputs the converter has no blow-out point." * (heats_itself and self._margin is None)
         tables = [Table("Optimum", frame, note or "No limit is active." * (not self.active), file="optimum")]
         if self.active:
@@ -205,13 +204,15 @@ class Optimum(ByName):
     def _margin_of(case: Case, solution: Solution) -> float | None:
         """None where there is no blow-out, and NaN where it could not be found."""
         simulator = case.simulator
-        if not isinstance(simulator, RecycleSimulator):
+        if simulator.tear is None:
             return None
         try:
-            turn = blow_out(Tracker(*with_top_given(simulator, solution), afresh=True), {})
+            turn = blow_out(
+                Tracker(*with_top_given(simulator, solution), afresh=not solution.system.model.is_cyclic), {}
+            )
         except SolveError:
             return math.nan
-        return margin(solution, turn, simulator.tear.top) if turn else None
+        return margin(solution, turn, simulator.tear) if turn else None
 
 
 def _with_margin(solution: Solution, margin: float | None) -> dict[str, float]:

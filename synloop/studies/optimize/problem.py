@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from synloop.errors import InputError, SolveError
-from synloop.flowsheets.heat_recycle import RecycleSimulator
 from synloop.quantities.names import expanded, matching
 from synloop.quantities.units import as_written, assumed, in_words
 from synloop.schema.optimize import Optimize
@@ -46,7 +45,7 @@ class Problem:
         self.case, self.settings, self.spans = case, settings, spans
         self.simulator = case.simulator
         self._sheet = sheet = self.simulator.system.sheet
-        self._known = [*sheet.results, *sheet.inputs, *[MARGIN] * isinstance(self.simulator, RecycleSimulator)]
+        self._known = [*sheet.results, *sheet.inputs, *[MARGIN] * (self.simulator.tear is not None)]
         names = {name for pattern in settings.vary for name in matching(pattern, sheet.inputs)}
         self.varied = [span for span in spans if span.name in names]
         """The other spans are inputs that only [specify] frees."""

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from synloop.engine.sheet import Sheet
 from synloop.errors import InputError, SolveError
-from synloop.flowsheets.base import Flowsheet, Peak
+from synloop.models.results import Peak
 from synloop.numerics.ipopt import new_problem
 from synloop.studies.optimize.problem import Kind, Limit
 from synloop.studies.optimize.response import Point, Response
@@ -48,7 +49,7 @@ class Answer:
     """The inputs on which nothing depends there."""
 
 
-def _by_bed(sheet: Flowsheet, name: str) -> list[str]:
+def _by_bed(sheet: Sheet, name: str) -> list[str]:
     """The highest temperature in several beds has a kink where two are equal. Each bed's own is smooth."""
     result = sheet.results.get(name)
     if isinstance(result, Peak) and not result.place and len(result.beds) > 1:

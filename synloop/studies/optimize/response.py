@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from synloop.engine.model import STEP
 from synloop.errors import SolveError
-from synloop.flowsheets.heat_recycle import FEED, STEP
 from synloop.studies.optimize.blow_out import MARGIN, blow_out, margin
 from synloop.studies.optimize.tracking import Expansion, Tracker
 
@@ -36,10 +36,11 @@ class Point:
             raise SolveError(f"{', '.join(absent)} has no value there: that phase or event is absent.")
         self.values = np.array([solution[name] for name in self._plain])
         if MARGIN in response.results:
-            self._top = top = response.tracker.top
+            self._top = top = response.tracker.tear.top
+            self._feed = str(response.tracker.tear.source)
             self._turn = blow_out(response.turning, changes, response.turned_at)
             response.turned_at = self._turn[top] if self._turn else None
-            self.margin = margin(solution, self._turn, top)
+            self.margin = margin(solution, self._turn, response.tracker.tear)
             guide = self.margin if self.margin >= 0 else -_FALL * (solution[top] - (response.turned_at or 0.0)) ** 2
             self.values = np.insert(self.values, response.results.index(MARGIN), guide)
         if not np.isfinite(self.values).all():
@@ -51,7 +52,7 @@ class Point:
         expansion = response.tracker.expand(self.solution, response.inputs)
         if MARGIN not in response.results:
             return expansion.derivatives(self._plain)
-        gradients, hessians = expansion.derivatives([*self._plain, FEED])
+        gradients, hessians = expansion.derivatives([*self._plain, self._feed])
         gradients[-1], hessians[-1] = self._of_margin(gradients[-1], hessians[-1])
         order = [[*self._plain, MARGIN].index(name) for name in response.results]
         return gradients[order], hessians[order]
@@ -61,7 +62,7 @@ class Point:
         if self._turn is None:
             return 0 * gradient, 0 * hessian
         inputs, size = self._response.inputs | {self._top: 10 * STEP}, len(gradient)
-        (g,), (H,) = Expansion(self._turn, inputs).derivatives([FEED])
+        (g,), (H,) = Expansion(self._turn, inputs).derivatives([self._feed])
         k = list(inputs).index(self._top)
         apart = H[k, :size] / H[k, k]  # the slopes of the top temperature less that at the turning point
         if self.margin >= 0:

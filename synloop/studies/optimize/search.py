@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from synloop.engine.model import STEP
+from synloop.engine.scan import HOTTEST
+from synloop.engine.simulator import Simulator
+from synloop.engine.solution import Solution
 from synloop.errors import InputError, SolveError
-from synloop.flowsheets.heat_recycle import FEED, HOTTEST, STEP, RecycleSimulator
-from synloop.flowsheets.simulator import Simulator
-from synloop.flowsheets.solution import Solution
-from synloop.models.tube_bed import COLDEST
+from synloop.models.course import COLDEST
 from synloop.quantities.units import in_words
 from synloop.studies.optimize.blow_out import MARGIN, blow_out, with_top_given
 from synloop.studies.optimize.outcome import Local, Optimum
@@ -101,7 +102,7 @@ class Search:
                 afresh = True
                 continue
             gap = self._gap(answer, confirmed)
-            tear = self._sheet.tear if self._feed_is_given else None
+            tear = self.simulator.tear if self._feed_is_given else None
             is_other_state = tear is not None and abs(confirmed[tear.top] - found[tear.top]) > 1.0
             if is_other_state and _STAYS_LIT not in limits:
                 limits, state = [*limits, _STAYS_LIT], first
@@ -117,7 +118,7 @@ class Search:
 
     @property
     def _feed_is_given(self) -> bool:
-        return isinstance(self.simulator, RecycleSimulator) and FEED in self.simulator.inputs
+        return self.simulator.tear is not None and self.simulator.tear.source in self.simulator.inputs
 
     def _gap(self, answer: Answer, confirmed: Solution) -> float:
         """The largest relative difference between two solutions. That of a temperature is relative to 100 K."""
@@ -127,9 +128,9 @@ class Search:
 
     def _ignited(self, state: Solution) -> Solution | None:
         """This state or, if it has blown out, one with a feed hot enough to burn. None if there is no blow-out."""
-        assert isinstance(self.simulator, RecycleSimulator)
         simulator, cut = with_top_given(self.simulator, state)
-        turn, top = blow_out(Tracker(simulator, cut), {}), simulator.tear.top
+        tracker = Tracker(simulator, cut)
+        turn, top = blow_out(tracker, {}), tracker.tear.top
         if turn is None:
             return None
         return state if state[top] > turn[top] + STEP / 4 else simulator.solve({top: turn[top] + STEP})
@@ -171,13 +172,14 @@ class Search:
         self, state: Solution, limits: list[Limit]
     ) -> tuple[Simulator, Solution, list[Range], list[Limit]]:
         """Results are smooth in the top temperature even at blow-out. So that is varied, and the feed's is a limit."""
-        assert isinstance(self.simulator, RecycleSimulator)
         simulator, state = with_top_given(self.simulator, state)
-        top, spans = simulator.tear.top, [span for span in self._spans if span.name != FEED]
-        held = [Limit(FEED, "equal to", self.simulator.inputs[FEED], (FEED,))]
-        for feed in (span for span in self._spans if span.name == FEED):
-            ends: dict[Kind, float] = {"at least": feed.lower, "at most": feed.upper}
-            held = [Limit(FEED, kind, value, (FEED,)) for kind, value in ends.items()]
+        assert simulator.tear is not None
+        top, feed = simulator.tear.top, str(simulator.tear.source)
+        spans = [span for span in self._spans if span.name != feed]
+        held = [Limit(feed, "equal to", self.simulator.inputs[feed], (feed,))]
+        for span in (span for span in self._spans if span.name == feed):
+            ends: dict[Kind, float] = {"at least": span.lower, "at most": span.upper}
+            held = [Limit(feed, kind, value, (feed,)) for kind, value in ends.items()]
         return simulator, state, [*spans, Range(top, COLDEST, HOTTEST, state[top])], [*limits, *held]
 
     def _infeasible(self, nearest: Answer, limits: list[Limit]) -> SolveError:

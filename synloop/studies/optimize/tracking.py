@@ -4,16 +4,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from synloop.flowsheets.heat_recycle import RecycleSimulator
-from synloop.flowsheets.simulator import Simulator
-from synloop.flowsheets.solution import Solution
-from synloop.flowsheets.system import LOCK
+from synloop.engine.model import Tear
+from synloop.engine.simulator import Simulator
+from synloop.engine.solution import Solution
+from synloop.engine.system import LOCK
 
 _BEND = 1e-4
 """The relative move along a tangent over which the bending of the equations is measured."""
-
-_COARSEST = 20.0
-"""How many times its tolerance a mesh's error may grow before the mesh is made anew."""
 
 
 class Expansion:
@@ -29,7 +26,7 @@ class Expansion:
         self.solution, self.inputs = solution, list(inputs)
         w, square = solution.w, solution.system.square(solution.given)
         self.tangents = solution.tangents(self.inputs)
-        sizes = square.sizes(solution.given, w)
+        sizes = solution.system.sizes(solution.given, w)
         speeds = abs(self.tangents[square.unknowns] / sizes[:, None]).max(axis=0, initial=0.0)
         self._h = _BEND / np.maximum(speeds, 1 / np.array(list(inputs.values())))
         self._i, self._j = np.triu_indices(len(inputs))
@@ -72,26 +69,22 @@ class Tracker:
 
     def __init__(self, simulator: Simulator, start: Solution, *, afresh: bool = False) -> None:
         self.simulator, self.last = simulator, start
-        self.afresh = afresh or not simulator.kind.warm_start
+        self.afresh = afresh
         self._expansion: Expansion | None = None
 
     @property
-    def top(self) -> str:
-        """The name of the top temperature, for a converter that heats its own feed."""
-        assert isinstance(self.simulator, RecycleSimulator)
-        return self.simulator.tear.top
+    def tear(self) -> Tear:
+        """For a converter that heats its own feed."""
+        assert self.simulator.tear is not None
+        return self.simulator.tear
 
     def solve(self, changes: Mapping[str, float]) -> Solution:
-        simulator, last, found = self.simulator, self.last, None
+        simulator, last, known = self.simulator, self.last, self._expansion
         given = simulator.given(changes)
         if given == last.given:
             return last
-        if not self.afresh:
-            known = self._expansion
-            start = known.predict(given) if known and known.solution is last else last.w
-            found = simulator.settle(last.system, given, start)
-        if found is None or (simulator.mesh and found.mesh_error > _COARSEST * simulator.mesh.tolerance):
-            found = simulator.solve(changes)
+        start = known.predict(given) if known and known.solution is last else None
+        found = simulator.solve(changes) if self.afresh else simulator.follow(last, changes, start)
         self.last = found
         return found
 

@@ -1,81 +1,76 @@
-"""Every steady state of a converter that heats its own feed, and the curve on which they lie as one input changes."""
+"""Every steady state of a plant with a recycle, and the curve on which they lie as one input changes."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from synloop.errors import InputError, SolveError, suggestion
+from synloop.numerics.continuation import Point
+from synloop.quantities.fields import Measure, positive
 from synloop.quantities.units import quoted, share_unit
-from synloop.schema.base import Measure, positive
-from synloop.studies.steady_states.continuation import Point
-from synloop.studies.steady_states.outcome import FEED, State, SteadyStates
-from synloop.studies.steady_states.plane import SAME_TOP, Plane, with_input
+from synloop.studies.steady_states.outcome import State, SteadyStates
+from synloop.studies.steady_states.plane import Plane, with_input
 
 if TYPE_CHECKING:
     from synloop.case import Case
-    from synloop.flowsheets.heat_recycle import RecycleSimulator
-    from synloop.flowsheets.solution import Solution
-    from synloop.result import Result
+    from synloop.engine.simulator import PlantSimulator
+    from synloop.engine.solution import Solution
 
 
 _KELVINS, _FACTORS, _COLDEST_FEED = (60.0, 150.0, 300.0), (1.5, 2.5, 5.0), 200.0
 """The ever wider ranges that are tried if none is given."""
-_TEMPERATURE = positive("K", 10.0, 3000.0).parse("300 K", FEED)
+_TEMPERATURE = positive("K", 10.0, 3000.0).parse("300 K", "temperature")
 
 
 def steady_states(case: Case, vary: str | None, between: Any) -> SteadyStates:
-    spec, name = case.spec, FEED if vary is None else vary
-    either = next((group for group in spec.alternatives() if FEED in group), (FEED,))
-    measures = dict.fromkeys(either, _TEMPERATURE) | spec.inputs
-    if not isinstance(name, str) or name not in measures:
-        known = suggestion(str(name), measures)
-        raise InputError(f"vary: {quoted(name)} is not a numeric input that this case gives. {known}")
-    measure = measures[name]
-    limits, unit = (None, measure.unit) if between is None else _ends(between, measure, name)
-    own = case.solve()
-    from synloop.flowsheets.heat_recycle import RecycleSimulator  # imports IDAES, so only once the range has passed
+    spec = case.spec
+    computed = (name for group in spec.alternatives() for name in group if name.endswith("temperature"))
+    measures = dict.fromkeys(["feed.temperature"] * ("feed" in spec.feeds) + [*computed], _TEMPERATURE) | spec.inputs
+    if vary is not None and (not isinstance(vary, str) or vary not in measures):
+        raise _not_an_input(vary, measures)
+    measure = _TEMPERATURE if vary is None else measures[vary]
+    limits, unit = (None, measure.unit) if between is None else _ends(between, measure, vary or "the feed temperature")
+    own, simulator = case.solve(), cast("PlantSimulator", case.simulator)
+    if not (tears := own.solution.telling_tears):
+        note = "This flowsheet recycles neither heat nor gas, so it has one steady state and no turning points."
+        return SteadyStates(case, own, [State(case, own.solution, "single")], [], [], None, None, note, [])
 
-    if not isinstance(simulator := case.simulator, RecycleSimulator):
-        return _without_a_curve(case, own)
-    given, top = simulator.with_feed_given(own.solution), simulator.tear.top
-    solutions = simulator.states_given(given)
+    closed, tear, feed = simulator.with_feed_given(own.solution), tears[0], next(iter(spec.feeds))
+    given = dict(closed.given)
+    name = vary or tear.source or (f"{feed}.flow" if limits is None else f"{feed}.temperature")
+    if name == tear.top and tear.source:
+        name, limits = tear.source, limits and _feed_range(simulator, closed, limits)
+    if name not in given:
+        raise _not_an_input(name, spec.inputs)
     if limits and unit != measure.unit:
-        molar_mass = own["feed.mass_flow"] / own["feed.molar_flow"]
-        factor = molar_mass if unit == "mol/s" else 1 / molar_mass
+        feed = name.removesuffix(".flow")
+        factor = (own[f"{feed}.mass_flow"] / own[f"{feed}.molar_flow"]) ** (1 if unit == "mol/s" else -1)
         limits = limits[0] * factor, limits[1] * factor
-    if name == top:
-        name, limits = FEED, limits and _feed_range(simulator, given, limits)
-    ranges = [limits] if limits else _default_ranges(simulator, given, name, measure)
-    plane = _wide_enough((Plane(simulator, given, name, *ends) for ends in ranges), solutions)
+    solutions = simulator.states(closed)[::-1]
+    ranges = [limits] if limits else _default_ranges(simulator, given, name, measures.get(name, _TEMPERATURE))
+    plane = _wide_enough((Plane(simulator, tear, given, name, *ends) for ends in ranges), solutions)
 
-    solutions = sorted([*solutions, *plane.missed(solutions)], key=lambda solution: solution[top])
-    solutions = solutions[:1] + [b for a, b in pairwise(solutions) if b[top] - a[top] > SAME_TOP]
-    states = [_state(case, simulator, solution, solutions) for solution in solutions]
-    nearest = min(states, key=lambda state: abs(state[top] - own[top]), default=None)
-    if nearest is not None and abs(nearest[top] - own[top]) < SAME_TOP:
-        own = nearest
-    else:  # the case lies on a turning point, where two states have merged
-        own = _state(case, simulator, own.solution, [])
-        states = sorted([*states, own], key=lambda state: state[top])
+    solutions += plane.missed(solutions)
+    if not any(closed.resembles(solution) for solution in solutions):  # on a turning point, two states have merged
+        solutions.append(closed)
+    solutions.sort(key=plane.height)
+    impossible = [text for solution in solutions if (text := solution.broken_limit())]
+    faults = [*plane.warnings, *(f"One more root of the equations is left out. {text}" for text in impossible)]
+    states = [_state(case, solution, solutions, tear.kind) for solution in solutions if not solution.broken_limit()]
+    own = min(states, key=lambda state: max(state.solution.rise(tear, closed) for tear in tears))
     turns = [State(case, solution, kind) for kind, solution in plane.turning_points]
     branches = [[_on_branch(case, point) for point in curve.points] for curve in plane.curves]
-    return SteadyStates(case, own, states, turns, branches, name, (plane.low, plane.high), "", plane.warnings)
+    shown = (tear.top, f"stream.{tear.stream}.molar_flow", f"{tear.stream}.molar_flow")
+    main = (tear.source, next(name for name in shown if name in own))
+    return SteadyStates(case, own, states, turns, branches, name, (plane.low, plane.high), "", faults, main)
 
 
-def _without_a_curve(case: Case, own: Result) -> SteadyStates:
-    kind, faults = "single", []
-    note = "This flowsheet recycles no heat, so it has one steady state and no turning points."
-    if case.spec.flowsheet == "loop":
-        kind = "unstable" if any("is unstable" in warning for warning in own.warnings) else "operating"
-        note = "This is the steady state that `synloop run` gives."
-        faults = [
-            "A loop may have other steady states, which are not searched for. To find the turning points of its "
-            "converter, write that as a case of its own, with the converter's inlet gas as the feed."
-        ]
-    return SteadyStates(case, own, [State(case, own.solution, kind)], [], [], None, None, note, faults)
+def _not_an_input(name: Any, known: Mapping[str, Any]) -> InputError:
+    return InputError(
+        f"vary: {quoted(name)} is not a numeric input that this case gives. {suggestion(str(name), known)}"
+    )
 
 
 def _wide_enough(planes: Iterator[Plane], own: list[Solution]) -> Plane:
@@ -108,20 +103,21 @@ def _ends(between: Any, measure: Measure, name: str) -> tuple[tuple[float, float
     return (low, high), unit
 
 
-def _feed_range(simulator: RecycleSimulator, given: dict[str, float], tops: tuple[float, float]) -> tuple[float, float]:
+def _feed_range(simulator: PlantSimulator, own: Solution, tops: tuple[float, float]) -> tuple[float, float]:
     """Each top temperature has one state, so its curve is that of the feed temperatures that go with these tops."""
-    held, feeds = {name: number for name, number in given.items() if name != FEED}, []
+    assert simulator.tear is not None
+    top, feed = simulator.tear.top, str(simulator.tear.source)
+    held, feeds = {name: number for name, number in own.given.items() if name != feed}, []
     for k in range(13):
         with suppress(SolveError):
-            top = tops[0] + k * (tops[1] - tops[0]) / 12
-            feeds.append(simulator.from_top(held | {simulator.tear.top: top})[FEED])
+            feeds.append(simulator.solve_given(held | {top: tops[0] + k * (tops[1] - tops[0]) / 12})[feed])
     if not feeds:
-        raise SolveError(f"No feed can hold {simulator.tear.top} in that range. Vary feed.temperature instead.")
+        raise SolveError(f"No feed can hold {top} in that range. Vary {feed} instead.")
     return min(feeds) - 2.0, max(feeds) + 2.0
 
 
 def _default_ranges(
-    simulator: RecycleSimulator, given: dict[str, float], name: str, measure: Measure
+    simulator: PlantSimulator, given: dict[str, float], name: str, measure: Measure
 ) -> Iterator[tuple[float, float]]:
     now, kind = given[name], measure.kind
 
@@ -148,13 +144,13 @@ def _default_ranges(
         yield allowed(low), allowed(high)
 
 
-def _state(case: Case, simulator: RecycleSimulator, solution: Solution, all_states: list[Solution]) -> State:
-    from synloop.flowsheets.heat_recycle import character
-
-    stable = simulator.is_stable(solution)
-    cold = bool(solution.extinguished) or (len(all_states) > 2 and solution is all_states[0])
-    solution.remarks = lambda _: character(cold, stable)
-    return State(case, solution, "unstable" if not stable else "extinguished" if cold else "ignited")
+def _state(case: Case, solution: Solution, all_states: list[Solution], recycle: str) -> State:
+    if not solution.is_stable:
+        return State(case, solution, "unstable")
+    if recycle == "matter":
+        return State(case, solution, "operating")
+    solution.extinguished = bool(solution.extinguished) or (len(all_states) > 2 and solution is all_states[0])
+    return State(case, solution, "extinguished" if solution.extinguished else "ignited")
 
 
 def _on_branch(case: Case, point: Point) -> State:

@@ -21,10 +21,9 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from synloop.case import Case
-    from synloop.flowsheets.solution import Solution
+    from synloop.engine.solution import Solution
 
 
-FEED = "feed.temperature"
 IGNITION, BLOW_OUT = "ignition", "blow-out"
 
 
@@ -58,6 +57,8 @@ class SteadyStates(ByName, OfCase):
     """The range of the varied input, in SI units."""
     _note: str
     _faults: list[str]
+    _recycle: tuple[str | None, str | None] = (None, None)
+    """The names of the converter's feed temperature, and of the result that tells the states apart."""
 
     def __getitem__(self, name: str) -> float:
         return self._own[name]
@@ -99,7 +100,7 @@ class SteadyStates(ByName, OfCase):
         """The S-curve of some results, by default the top temperature and the conversion; or else the one state."""
         if not self._branches:
             return self._own.plot()
-        names = names or tuple(self._main[1:3] if self.varied == FEED else self._main[2:4])
+        names = names or tuple(name for name in self._main if name not in (self.varied, self._recycle[0]))[:2]
         figure, axes = new_figure(1, len(names))
         for axis, name in zip(axes, names, strict=True):
             self._draw(axis, name)
@@ -159,7 +160,7 @@ class SteadyStates(ByName, OfCase):
     @cached_property
     def _main(self) -> list[str]:
         sheet = self._own.solution.sheet
-        first = (self.varied, FEED, sheet.tear.top, "conversion") if self.varied and sheet.tear else ()
+        first = (self.varied, *self._recycle, "conversion") if self.varied else ()
         last = ("production", "max_temperature", "outlet.temperature") if first else sheet.headline
         return [name for name in dict.fromkeys((*first, *last)) if name is not None and name in self._own]
 

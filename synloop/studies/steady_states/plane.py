@@ -1,7 +1,7 @@
-"""The curves of steady states in the plane of one input and the top temperature.
+"""The curves of steady states in the plane of one input and the top of one recycle.
 
-With the heat recycle cut, the excess heat is a function of these two. Its zero contour is the curve of steady states;
-each point of it is an ordinary solve, with its mesh checked.
+With the recycle cut, its excess is a function of these two. Its zero contour is the curve of steady states; each point
+of it is an ordinary solve, with its mesh checked.
 """
 
 from __future__ import annotations
@@ -14,14 +14,16 @@ from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+from synloop.engine.scan import cut
 from synloop.errors import SolveError
+from synloop.numerics.continuation import Curve, correct, crossing, trace
 from synloop.quantities.units import in_words
-from synloop.studies.steady_states.continuation import Curve, correct, crossing, trace
 from synloop.studies.steady_states.outcome import BLOW_OUT, IGNITION
 
 if TYPE_CHECKING:
-    from synloop.flowsheets.heat_recycle import RecycleSimulator
-    from synloop.flowsheets.solution import Solution
+    from synloop.engine.model import Tear
+    from synloop.engine.simulator import PlantSimulator
+    from synloop.engine.solution import Solution
 
 
 TOP_SCALE = 400.0
@@ -30,11 +32,8 @@ TOP_SCALE = 400.0
 _SEEDS = (0.0, 1.0, 0.5, 0.25, 0.75)
 """Where in the range every state is sought, to find branches that are not connected to the case's own."""
 
-SAME_TOP = 0.05
-"""K. Two states whose top temperatures are closer than this are one."""
 
-
-def with_input(simulator: RecycleSimulator, given: Mapping[str, float], name: str, value: float) -> dict[str, float]:
+def with_input(simulator: PlantSimulator, given: Mapping[str, float], name: str, value: float) -> dict[str, float]:
     changed = {**given, **simulator.spec.complete({name: value}, given)}
     simulator.spec.check(changed)
     return changed
@@ -42,9 +41,10 @@ def with_input(simulator: RecycleSimulator, given: Mapping[str, float], name: st
 
 @dataclass
 class Plane:
-    """The input, from `low` to `high`, against the top temperature. A range of decades gets a log scale."""
+    """The input, from `low` to `high`, against the height of the tear. A range of decades gets a log scale."""
 
-    simulator: RecycleSimulator
+    simulator: PlantSimulator
+    tear: Tear
     given: dict[str, float]
     name: str
     low: float
@@ -55,21 +55,24 @@ class Plane:
             with_input(self.simulator, self.given, self.name, end)
         self.curves: list[Curve] = []
         self.breaks: list[str] = []
+        self._known: list[tuple[complex, Solution]] = []
         self._log = 0 < 8 * self.low < self.high
         self._width = math.log(self.high / self.low) if self._log else self.high - self.low
 
     def excess(self, u: float, v: float) -> tuple[float, complex, Solution]:
-        tear, value = self.simulator.tear, self._value(u)
-        given = with_input(self.simulator, self.given, self.name, value)
-        if not 10 < v * TOP_SCALE < 3000:
-            raise SolveError(f"{tear.top} would be {v * TOP_SCALE:.0f} K.")
-        cut = self.simulator.solve_cut(given, v * TOP_SCALE)
-        if self.name == tear.slack:
-            by_input, by_top = -1.0, cut.gradient([tear.slack], [tear.top])[0, 0]
-        else:
-            by_input, by_top = cut.gradient([tear.slack], [self.name, tear.top])[0]
-        gradient = complex(by_input * self._width * (value if self._log else 1.0), by_top * TOP_SCALE)
-        return cut[tear.slack] - given[tear.slack], gradient, cut
+        tear, value, z = self.tear, self._value(u), complex(u, v)
+        top = tear.top_at(v * TOP_SCALE)
+        if tear.kind == "heat" and not 10 < top < 3000:
+            raise SolveError(f"{tear.top} would be {top:.0f} K.")
+        near = min(self._known, key=lambda known: abs(known[0] - z))[1]
+        state = self.simulator.near(cut(with_input(self.simulator, self.given, self.name, value), tear, top), near)
+        self._known.append((z, state))
+        by_input, by_top = state.tangents([self.name, tear.top])[state.system.slots[tear.slack]] * tear.excess
+        by_u, by_v = by_input * self._width * (value if self._log else 1.0), by_top * tear.top_slope(top) * TOP_SCALE
+        return state[tear.slack] * tear.excess, complex(by_u, by_v), state
+
+    def height(self, state: Solution) -> float:
+        return self.tear.height(state[self.tear.top])
 
     def cover(self, own: list[Solution]) -> None:
         """Trace a curve from each state that is not on one yet."""
@@ -77,7 +80,8 @@ class Plane:
             self._start_from(own, self._share(self.given[self.name]))
         for u in _SEEDS:
             try:
-                states = self.simulator.states_given(with_input(self.simulator, self.given, self.name, self._value(u)))
+                given = with_input(self.simulator, self.given, self.name, self._value(u))
+                states = self.simulator.states(self.simulator.solve_given(given))[::-1]
             except SolveError as error:
                 self.breaks.append(f"The steady states at {self._words(self._value(u))} were not found. {error}")
             else:
@@ -85,7 +89,8 @@ class Plane:
 
     def _start_from(self, states: list[Solution], u: float) -> None:
         for state in states:
-            z = complex(u, state[self.simulator.tear.top] / TOP_SCALE)
+            z = complex(u, self.height(state) / TOP_SCALE)
+            self._known.insert(0, (z, state))
             try:
                 _, gradient, _ = self.excess(z.real, z.imag)
                 start = correct(self.excess, z, 1j if u in (0, 1) else gradient / abs(gradient))
@@ -112,19 +117,18 @@ class Plane:
                 if point.turning:
                     stable_before, heating = before.gradient.imag > 0, point.tangent.imag > 0
                     found.append((IGNITION if stable_before == heating else BLOW_OUT, point.state))
-        return sorted(found, key=lambda turn: turn[1][self.simulator.tear.top])
+        return sorted(found, key=lambda turn: self.height(turn[1]))
 
     def missed(self, known: list[Solution]) -> Iterator[Solution]:
         """States at the case's conditions that lie too close to another for a scan of the top to tell them apart."""
-        top, now = self.simulator.tear.top, self.given[self.name]
-        tops = [state[top] for state in known]
+        now, known = self.given[self.name], list(known)
         for a, b in (pair for curve in self.curves for pair in pairwise(curve.points)):
             if (a.state[self.name] - now) * (b.state[self.name] - now) < 0 and a.z != b.z:
                 with suppress(SolveError):
-                    cut = crossing(self.excess, a, b, lambda point: point.state[self.name] - now).state
-                    state = self.simulator.settle(cut.system, self.given, cut.w)
-                    if state is not None and all(abs(state[top] - other) > SAME_TOP for other in tops):
-                        tops.append(state[top])
+                    point = crossing(self.excess, a, b, lambda point: point.state[self.name] - now).state
+                    state = self.simulator.near(self.given, point)
+                    if not any(state.resembles(other) for other in known):
+                        known.append(state)
                         yield state
 
     def _value(self, u: float) -> float:

@@ -15,6 +15,7 @@ import numpy as np
 
 from synloop.errors import InputError, suggestion
 from synloop.files import file_of
+from synloop.quantities.fields import Measure, Quantity, Si
 from synloop.quantities.units import (
     LEADING_NUMBER,
     as_written,
@@ -25,7 +26,6 @@ from synloop.quantities.units import (
     share_unit,
     to_si,
 )
-from synloop.schema.base import Measure, Quantity, Si
 from synloop.schema.studies import Studies
 from synloop.studies.targets import targets_of
 from synloop.tables.casefile import parse_setting

@@ -21,7 +21,7 @@ from synloop.studies.sweep.progress import deferred_interrupt, progress_bar
 
 if TYPE_CHECKING:
     from synloop.case import Case
-    from synloop.flowsheets.base import Flowsheet
+    from synloop.engine.sheet import Sheet
     from synloop.studies.sweep.points import Plan
     from synloop.studies.sweep.uncertainty import Uncertainty
 
@@ -42,7 +42,7 @@ class Layout:
     headline: tuple[str, ...]
 
     @classmethod
-    def of(cls, sheet: Flowsheet) -> Layout:
+    def of(cls, sheet: Sheet) -> Layout:
         units = {name: sheet.unit(name) for name in (*sheet.results, *sheet.inputs)}
         return cls(units, frozenset(sheet.inputs), tuple(sheet.headline))
 
@@ -72,7 +72,7 @@ class Job:
         self.token = _tokens.setdefault(case, uuid.uuid4().hex)
 
     def solve(self, changes: Mapping[str, Any]) -> Solved | Failed:
-        from synloop.flowsheets.system import LOCK
+        from synloop.engine.system import LOCK
 
         try:
             with LOCK:
@@ -85,10 +85,7 @@ class Job:
     def _solve(self, changes: Mapping[str, Any]) -> Solved:
         result = self.case.solve(changes)
         solution = result.solution
-        if solution.extinguished is not None:  # spares the search for the other steady states
-            from synloop.flowsheets.heat_recycle import character
-
-            solution.remarks = lambda state: character(bool(state.extinguished), stable=True)
+        solution.others = None  # spares the search for the other steady states
         layout, values = solution.system.cached(Layout, lambda: Layout.of(solution.sheet)), result.values
         numbers = np.array([values.get(name, math.nan) for name in layout.units])
         errors = None if self.uncertainty is None else self.uncertainty.std_errors(result, list(layout.units))
@@ -103,7 +100,7 @@ class _Batch:
 
 
 def _solve_batch(batch: _Batch) -> list[Solved | Failed]:
-    from synloop.flowsheets.system import LOCK
+    from synloop.engine.system import LOCK
 
     job = batch.job
     with LOCK:

@@ -1,0 +1,90 @@
+"""The phases of streams: starting values for their equations, and the test that a stream taken for a gas is one."""
+
+from collections.abc import Iterator
+
+import casadi as ca
+import numpy as np
+
+from synloop.engine.model import Phases
+from synloop.engine.solution import Solution
+from synloop.errors import SolveError
+from synloop.models.phase_split import rough_unknowns
+from synloop.models.results import Stream
+from synloop.numerics.functions import Evaluator
+from synloop.properties.flash.isothermal import Equilibrium, isothermal_flash
+from synloop.properties.flash.search import adiabatic_flash
+from synloop.properties.fluid import Fluid
+from synloop.properties.saturation import dew_margin
+
+_NEAR_DEW = 1e-3
+"""A smaller margin does not show a stream to be gas."""
+_SAME = 1e-3
+"""Vapour fractions that differ by less agree."""
+
+
+def settle(fluid: Fluid, phases: Phases, w: np.ndarray, enthalpy: float | None = None) -> None:
+    """Set the unknowns of a fluid in `w` by a numeric calculation: at its temperature, or at this enthalpy."""
+    amounts, T, P = w[phases.amounts].clip(0.0), float(w[phases.temperature]), float(w[phases.pressure])
+    if not amounts.sum() > 0:
+        raise SolveError("The stream is empty.")
+    y = dict(zip(fluid.names, (amounts / amounts.sum()).tolist(), strict=True))
+    if len(phases.unknowns) == 1:
+        if enthalpy is not None:
+            T = w[phases.temperature] = fluid.temperature_at(P, y, enthalpy=enthalpy, guess=T)
+        w[phases.unknowns] = fluid.state(T, P, y).compressibility
+        return
+    flash = isothermal_flash(fluid, y, T, P) if enthalpy is None else adiabatic_flash(fluid, y, P, enthalpy, guess=T)
+    w[phases.temperature], w[phases.unknowns] = flash.temperature, rough_unknowns(fluid, flash)
+
+
+def flash_of(solution: Solution, stream: Stream) -> Equilibrium | None:
+    """The numeric flash of a stream, with its stability test; None if that fails."""
+    try:
+        return isothermal_flash(solution.fluid, stream.present, stream.temperature, stream.pressure)
+    except SolveError:
+        return None
+
+
+class DewTest:
+    """Finds, in microseconds, the streams that are taken for gas and may not be."""
+
+    def __init__(self, solution: Solution) -> None:
+        fluid, model = solution.sheet.spec.fluid, solution.system.model
+        self._fluid, self._names = fluid, list(model.streams)
+        self._is_gas = np.array([kind.treatment == "gas" for kind in model.streams.values()])
+        self._parameters = np.array([model.slots[f"properties.{key}"] for key in fluid.parameters], np.intp)
+        self._never_liquid = max(pure.critical_temperature for pure in fluid.components.values())
+        self._margin: Evaluator | None = None
+
+    def doubtful(self, solution: Solution) -> Iterator[str]:
+        rows = solution.stream_rows
+        for row in np.flatnonzero(self._is_gas & (rows[:, 0] < self._never_liquid)):
+            self._margin = self._margin or self._compile()
+            arguments = np.concatenate([rows[row], solution.w[self._parameters]])
+            if rows[row, 2] > solution.least_flow and not self._margin(arguments)[0] > _NEAR_DEW:
+                yield self._names[row]
+
+    def _compile(self) -> Evaluator:
+        fluid, count = self._fluid, len(self._fluid.names)
+        symbols = ca.SX.sym("x", 5 + count + len(self._parameters))
+        T, P, _, _, Z, *others = symbols.elements()
+        fluid = fluid.with_parameters(dict(zip(fluid.parameters, others[count:], strict=True))).held_at(T)
+        y = {name: ca.fmax(share, 1e-30) for name, share in zip(fluid.names, others, strict=False)}
+        return Evaluator(symbols, dew_margin(fluid, fluid.state(T, P, y, Z)))
+
+
+def doubtful(solution: Solution) -> list[str]:
+    """The streams that have no flash in their equations and may need one."""
+    return list(solution.system.cached(DewTest, lambda: DewTest(solution)).doubtful(solution))
+
+
+def misplaced(solution: Solution) -> list[str]:
+    """The streams whose equations have settled on a split that is not the stable one."""
+    found = []
+    for name, kind in solution.system.model.streams.items():
+        if kind.treatment == "split" and (stream := solution.stream(name)).molar_flow > solution.least_flow:
+            flash = flash_of(solution, stream) if max(stream.y.values()) < 1 - 1e-6 else None
+            if flash is not None and abs(flash.vapor_fraction - stream.vapor_fraction) > _SAME:
+                is_one_phase = not flash.k_values and min(stream.vapor_fraction, 1 - stream.vapor_fraction) < _SAME
+                found += [] if is_one_phase else [name]
+    return found

@@ -1,0 +1,86 @@
+"""What the engine and the studies know of a flowsheet, whatever its kind."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from synloop.engine.model import Model, Stage, Tear
+from synloop.models.results import Peak, Reading
+
+
+class Sheet:
+    """The names of a case's inputs and results, and what its kind has to say of a solution."""
+
+    headline: tuple[str, ...] = ()
+    """The results that a summary shows."""
+
+    def __init__(self, spec: Any, model: Model) -> None:
+        self.spec = spec
+        self.inputs: Mapping[str, float] = spec.inputs
+        self.results: dict[str, Reading | Peak] = model.results
+        self.stages: dict[str, Stage] = model.stages
+        self.labels = {name: name for name in model.streams}
+        """The streams that a stream table shows, by their labels there."""
+
+    def unit(self, name: str) -> str:
+        """The SI unit of a result or an input."""
+        return self.results[name].unit if name in self.results else str(self.spec.inputs[name].unit)
+
+    def flow_scale(self, given: Mapping[str, float]) -> float:
+        """Roughly the molar flow that is fed, mol/s, from which every variable's scale follows."""
+        flow = self.spec.feed.flow
+        return 1.0 if flow is None else given["feed.flow"] * (100.0 if flow.unit == "kg/s" else 1.0)
+
+    def fault(self, solution: Any) -> str | None:
+        """Why a root of the equations is no answer, if this kind of flowsheet knows of a reason."""
+        return None
+
+    def absent(self, solution: Any) -> set[str]:
+        """The results that have no value in this solution."""
+        return set()
+
+    def warnings(self, solution: Any) -> list[str]:
+        return []
+
+    def profile_frame(self, solution: Any) -> Any:
+        """A DataFrame of the profiles, in the SI units of `profile_units`."""
+        from pandas import DataFrame
+
+        return DataFrame()
+
+    def profile_units(self) -> dict[str, str]:
+        return {}
+
+    def tables(self, solution: Any) -> list[Any]:
+        return []
+
+    def figures(self, solution: Any, measured: Any) -> dict[str, Any]:
+        return {}
+
+    def export(self, solution: Any) -> Any:
+        """The Pyomo model at a solution."""
+
+    def drawing(self) -> Any:
+        return None
+
+
+class Network(Sheet):
+    """A flowsheet of units joined by streams, which the engine starts unit by unit."""
+
+    swaps: Mapping[str, str] = {}
+    """Inputs that are no variable of any one unit, each with the quantity that is set free to meet it."""
+
+    def first_guess(self, freed: str, given: Mapping[str, float]) -> float:
+        """A value from which to start a quantity that is set free."""
+        return float(self.spec.inputs[freed])
+
+    def start(self, unit: str, solution: Any) -> Mapping[str, float]:
+        """Values for a unit's own variables, given its inlets in an unfinished solution."""
+        return {}
+
+    def trouble(self, units: tuple[str, ...]) -> str:
+        """What to say if the equations of these units have no solution."""
+        return ""
+
+    def dead_end(self, cut: Tear | str, last: Any, cause: str) -> str:
+        """Why a recycle cannot be closed, or an input among the `swaps` not met. `last` is the furthest state."""
+        return cause

@@ -1,0 +1,398 @@
+"""One steady state of a flowsheet. Its results, profiles and derivatives are worked out when they are asked for."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from synloop.engine.model import IDLE, STEP, Tear
+from synloop.engine.system import LOCK, System
+from synloop.errors import InputError, SolveError, suggestion
+from synloop.models.results import Peak, Stream
+from synloop.numerics import collocation
+from synloop.numerics.marching import Track
+from synloop.properties.fluid import Fluid
+from synloop.quantities.units import is_plain, matching_unit, to_si
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+_ROUNDING = 1e-5
+"""A mole fraction that is negative by less is a mesh error where a reactant has run out, and is reported as zero."""
+
+
+@dataclass(frozen=True)
+class At:
+    """A profile's value at a position, counted in m^3 of catalyst or, with `along="length"`, in m.
+
+    "bed.2.temperature" counts from the inlet of that bed, and "temperature" from the inlet of the first.
+    """
+
+    name: str
+    position: float
+    along: str = "volume"
+
+    @classmethod
+    def of(cls, name: str, position: object) -> "At":
+        """From a user's position: a plain number in m^3, or a volume or a length with its unit."""
+        unit = "m^3" if is_plain(position) else matching_unit(position, ("m^3", "m"), "position")
+        return cls(name, to_si(position, unit, "position", plain_is_si=True), "length" if unit == "m" else "volume")
+
+    @property
+    def unit(self) -> str:
+        return "m" if self.along == "length" else "m^3"
+
+
+class Solution:
+    """`given` holds the quantities that were given, and `w` the vector of `system` that meets its equations.
+
+    A draft, made with the `tracks` of its beds, does not meet them yet. It never leaves the engine.
+    """
+
+    extinguished: bool | None = None
+    """Whether a recycle of heat has gone out. It is known, at no cost, where the feed temperature was given."""
+    others: Callable[[], list["Solution"]] | None = None
+    """Finds all steady states at these inputs, so that the warnings can name them."""
+
+    def __init__(
+        self, system: System, given: Mapping[str, float], w: np.ndarray, tracks: dict[str, Track] | None = None
+    ) -> None:
+        self.system, self.sheet, self.given, self.w = system, system.sheet, given, w
+        self.is_draft, self._tracks = tracks is not None, tracks
+        self._profiles: dict[tuple[str, str], np.ndarray] = {}
+        self._peaks: dict[tuple[str, str, str], tuple[str, float, float]] = {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy has no simulator to search with, so it takes the warnings along."""
+        return vars(self) | ({"warnings": self.warnings, "others": None} if self.others else {})
+
+    def __getitem__(self, name: str | At) -> float:
+        if isinstance(name, At):
+            bed, profile, position = self._locate(name)
+            x, y = self.profile(bed, name.along), self.profile(bed, profile)
+            return float(collocation.interpolate(x, y, self._points, position)[0])
+        if name in self.system.rows:
+            return float(self._readings[self.system.rows[name]])
+        if name in self.system.slots:
+            return float(self.w[self.system.slots[name]])
+        if name in self.system.detail_rows:
+            return float(self._details[self.system.detail_rows[name]])
+        if isinstance(result := self.sheet.results.get(name) or self.system.model.details.get(name), Peak):
+            _, place, temperature = self._peak(result)
+            return place if result.place else temperature
+        raise InputError(f"There is no result '{name}'. {suggestion(name, [*self.sheet.results, *self.sheet.inputs])}")
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """Every result that has a value, and then every input."""
+        absent = self.sheet.absent(self)
+        known = dict(zip(self.system.rows, self._readings.tolist(), strict=True))
+        names = (name for name in (*self.sheet.results, *self.sheet.inputs) if name not in absent)
+        return {name: known[name] if name in known else self[name] for name in names}
+
+    @cached_property
+    def mesh_error(self) -> float:
+        """The estimate of the largest error within an element of any bed, K."""
+        return float(np.abs(self.system.column("errors")(self.w)).max(initial=0.0))
+
+    @cached_property
+    def warnings(self) -> list[str]:
+        return [*self._remarks(), *self.sheet.warnings(self)]
+
+    @cached_property
+    def fault(self) -> str | None:
+        """Why this root of the equations is no answer: it breaks a unit's limit, or makes no physical sense."""
+        if (broken := self.broken_limit()) is not None:
+            return broken
+        if (backwards := self._backwards(_ROUNDING)) is not None:
+            return f"The solution has {backwards}, which is not physical. Check the rate law and the values given."
+        return self.sheet.fault(self)
+
+    def broken_limit(self, units: Sequence[str] | None = None) -> str | None:
+        """The message of the first limit that is not kept, of all units or of some."""
+        limits = self.system.model.limits
+        for row in np.flatnonzero(self.system.column("limits")(self.w) < 0) if limits else ():
+            if units is None or limits[row].unit in units:
+                return limits[row].message.format(**{key: self[name] for key, name in limits[row].values.items()})
+        return None
+
+    @cached_property
+    def stream_rows(self) -> np.ndarray:
+        """For each stream: T, P, the molar flow, the vapour fraction, Z and the mole fractions."""
+        return self.system.column("streams")(self.w).reshape(len(self.system.model.streams), -1)
+
+    def stream(self, name: str) -> Stream:
+        row = self.system.cached("streams", lambda: {name: k for k, name in enumerate(self.system.model.streams)})[name]
+        T, P, flow, vapor, _, *y = self.stream_rows[row].tolist()
+        return Stream(T, P, flow, dict(zip(self.sheet.spec.fluid.names, y, strict=True)), vapor)
+
+    @cached_property
+    def streams(self) -> dict[str, Stream]:
+        """Those of the stream table, by label."""
+        return {label: self.stream(name) for label, name in self.sheet.labels.items()}
+
+    @cached_property
+    def least_flow(self) -> float:
+        """A stream with no more is closed."""
+        return 100 * IDLE * self.sheet.flow_scale(self.given)
+
+    @property
+    def feed_flow(self) -> float:
+        """Of all feeds, mol/s."""
+        return self["feeds.molar_flow"]
+
+    @property
+    def is_forward(self) -> bool:
+        """Whether no flow is negative by more than a coarse mesh can make it."""
+        return self._backwards(1e-3) is None
+
+    @property
+    def tracks(self) -> dict[str, Track]:
+        """The profiles, to be laid on another mesh."""
+        if self._tracks is None:
+            self._tracks = self.system.tracks(self.w)
+        return self._tracks
+
+    @cached_property
+    def recycles(self) -> list[Tear]:
+        """The tears, but for those of matter through which nothing flows."""
+        return [
+            tear for tear in self.system.model.tears if tear.kind == "heat" or self._returned(tear) > self.least_flow
+        ]
+
+    @property
+    def main_recycles(self) -> list[Tear]:
+        """Of each loop, the recycle that returns the most matter."""
+        tears = sorted((tear for tear in self.recycles if tear.kind == "matter"), key=self._returned)
+        return sorted({tear.loop: tear for tear in tears}.values(), key=lambda tear: tear.loop)
+
+    @property
+    def telling_tears(self) -> list[Tear]:
+        """Those whose tops tell steady states apart: the recycles of heat or, with none, the main ones of matter."""
+        return [tear.for_all_states for tear in [t for t in self.recycles if t.kind == "heat"] or self.main_recycles]
+
+    def rise(self, tear: Tear, other: "Solution") -> float:
+        """How far the top of a recycle is from that of another state, on the scale of `Tear.height`."""
+        here, there = (max(state[tear.top], 0.01 * self.feed_flow * (tear.kind == "matter")) for state in (self, other))
+        return abs(tear.height(here) - tear.height(there))
+
+    def is_beside(self, other: "Solution", reach: float = STEP) -> bool:
+        """Whether every closed recycle is within reach of where it is in another state."""
+        return all(self.rise(tear, other) <= reach for tear in self.system.model.tears if tear.top not in self.given)
+
+    def resembles(self, other: "Solution") -> bool:
+        """Whether this is the same steady state, on another mesh."""
+        return self.is_beside(other, 0.2)
+
+    def heat_release(self, tear: Tear) -> float:
+        """In the beds of a recycle of heat, as the rise in K that it would give to the gas."""
+        released = sum(self[f"{bed}.heat_release"] for bed in tear.beds)
+        return released / max(self.stream(tear.stream).molar_flow, self.least_flow)
+
+    @cached_property
+    def is_stable(self) -> bool:
+        """Whether more heat makes each top hotter, and more gas each recycle larger.
+
+        That is needed for stability, but does not rule out oscillation.
+        """
+        tears = [tear for tear in self.recycles if tear.slack in self.given]
+        for tear in (tear for tear in tears if tear.top in self.given and tear.source):
+            return bool(self.tangents([tear.top])[self.system.slots[str(tear.source)], 0] > 0)
+        if not (tears := [tear for tear in tears if tear.top not in self.given]):
+            return True
+        gains = self.tangents([tear.slack for tear in tears])[[self.system.slots[tear.top] for tear in tears]]
+        gains /= np.array([[1.0 if tear.kind == "heat" else self[tear.top]] for tear in tears])
+        return not any(value.real < 0 and abs(value.imag) < 1e-9 * abs(value) for value in np.linalg.eigvals(gains))
+
+    def is_stable_at(self, tear: Tear) -> bool:
+        """Whether the excess of this one recycle rises with its height."""
+        return bool(self.tangents([tear.slack])[self.system.slots[tear.top], 0] > 0)
+
+    def furthest_unit(self, given: Mapping[str, float]) -> tuple[str, ...]:
+        """The units whose equations are furthest from being met here, with these quantities given."""
+        square, w = self.system.square(given), self.w.copy()
+        w[square.slots] = [given[name] for name in square.given]
+        with np.errstate(all="ignore"):
+            sizes = abs(square.newton.jacobian(w)) @ self.system.sizes(given, w)
+            misfit = np.nan_to_num(abs(square.newton.residuals(w)) / sizes, nan=np.inf)
+        return max(self.system.model.steps, key=lambda step: misfit[step.rows].max()).units
+
+    @cached_property
+    def fluid(self) -> Fluid:
+        """The fluid, with the pair parameters of this solution."""
+        fluid: Fluid = self.sheet.spec.fluid
+        return fluid.with_parameters({key: self[f"properties.{key}"] for key in fluid.parameters})
+
+    @cached_property
+    def profiles(self) -> "DataFrame":
+        return self.sheet.profile_frame(self)
+
+    def profile(self, bed: str, name: str) -> np.ndarray:
+        """A quantity at the nodes of one bed."""
+        if (bed, name) not in self._profiles:
+            nodes = self._profiles[bed, name] = self.system.column((bed, name))(self.w)
+            nodes.flags.writeable = False
+        return self._profiles[bed, name]
+
+    def follow(self, changes: Mapping[str, float]) -> "Solution":
+        """The steady state that this one turns into on the same mesh, so that results change smoothly.
+
+        Neither its mesh error nor its branch is checked.
+        """
+        given = {**self.given, **self.sheet.spec.complete(changes, self.given)}
+        w = self.system.solve(given, self.w)
+        if w is None or (solution := Solution(self.system, given, w)).fault:
+            raise SolveError("No steady state was found near the last one.")
+        return solution
+
+    def tangents(self, inputs: Sequence[str]) -> np.ndarray:
+        """dw/d(input), a column for each of these given quantities, from the implicit function theorem."""
+        system, square = self.system, self.system.square(self.given)
+        tangents = np.zeros((len(self.w), len(inputs)))
+        for column, name in enumerate(inputs):
+            for moved, slope in self.sheet.spec.direction(name, inputs, self.given).items():
+                tangents[system.slots[moved], column] = slope
+        slots = np.flatnonzero(tangents.any(axis=1)).tolist()
+        with LOCK:
+            push = system.input_jacobian(slots)(self.w) @ tangents[slots]
+            tangents[square.unknowns] = square.newton.solve_linear(self.w, -push)
+        return tangents
+
+    def gradient(self, results: Sequence[str | At], inputs: Sequence[str]) -> np.ndarray:
+        """The exact derivatives of results (rows) with respect to given quantities (columns)."""
+        return self.slopes(results, self.tangents(inputs))
+
+    def slopes(self, results: Sequence[str | At], tangents: np.ndarray) -> np.ndarray:
+        """The change of each result along each column of `tangents`."""
+        system, known = self.system, dict[tuple[str, str], np.ndarray]()
+        needs_readings = any(name in system.rows for name in results)
+        readings = system.readings.slopes(self.w, tangents) if needs_readings else tangents
+
+        def moved(bed: str, name: str) -> np.ndarray:
+            if (bed, name) not in known:
+                known[bed, name] = system.column((bed, name)).slopes(self.w, tangents)
+            return known[bed, name]
+
+        def row(name: str | At) -> np.ndarray:
+            if isinstance(name, At):
+                return self._slope_at(name, moved)
+            if name in system.rows:
+                return readings[system.rows[name]]
+            if isinstance(result := self.sheet.results.get(name), Peak):
+                return self._slope_of_peak(result, moved)
+            return tangents[system.slots[name]]
+
+        return np.array([row(name) for name in results]).reshape(len(results), tangents.shape[1])
+
+    @cached_property
+    def _readings(self) -> np.ndarray:
+        return self.system.readings(self.w).clip(*self.system.ranges)
+
+    @cached_property
+    def _details(self) -> np.ndarray:
+        return self.system.column("details")(self.w)
+
+    def _returned(self, tear: Tear) -> float:
+        return self.stream(tear.stream).molar_flow
+
+    def _backwards(self, tolerance: float) -> str | None:
+        """Words for a flow that is negative by more than this share."""
+        rows = self.stream_rows
+        if rows[:, 2].min() >= 0 and rows[:, 5:].min() >= -tolerance:
+            return None
+        names, least = list(self.system.model.streams) or list(self.streams), self.least_flow
+        for row in np.flatnonzero(~(rows[:, 2] > -least)):
+            return f"a negative flow in the stream '{names[row]}'"
+        for row, column in np.argwhere(~(rows[:, 5:] >= -tolerance) & (rows[:, 2:3] > least)):
+            return f"a negative flow of {self.sheet.spec.fluid.names[column]} in the stream '{names[row]}'"
+        return None
+
+    def _remarks(self) -> list[str]:
+        """On the kind of steady state that this is."""
+        tear = next((tear for tear in self.system.model.tears if tear.kind == "heat"), None)
+        if tear is None:
+            return []
+        if self.others is None and tear.slack in self.given and not self.is_stable:
+            feed = tear.source if tear.source not in (None, "feed.temperature") else "feed temperature"
+            return [f"This steady state is unstable: at a fixed {feed} the converter would heat up or blow out."]
+        remarks = ["The converter is extinguished: it is too cold for the reaction to heat its own feed."]
+        remarks *= bool(self.extinguished)
+        try:
+            others = [state for state in self.others() if not state.resembles(self)] if self.others else []
+        except SolveError:
+            return [*remarks, "The search for other steady states failed, so there may be some."]
+        if others:
+            conversions = [f" (conversion {s['conversion']:.3f})" if "conversion" in s.values else "" for s in others]
+            listed = " and ".join(f"{s[tear.top]:.1f} K{text}" for s, text in zip(others, conversions, strict=True))
+            remarks.append(
+                f"This is the hottest of {len(others) + 1} steady states, the ignited one. Other steady states have "
+                f"{tear.top} = {listed}; `synloop steady-states` shows them."
+            )
+        return remarks
+
+    @property
+    def _points(self) -> int:
+        return int(self.sheet.spec.mesh.points)
+
+    def _peak(self, peak: Peak) -> tuple[str, float, float]:
+        """The bed, the place in it and the temperature."""
+        along = peak.place or "volume"
+        for bed in peak.beds:
+            if (bed, along, peak.profile) not in self._peaks:
+                x, T = self.profile(bed, along), self.profile(bed, peak.profile)
+                self._peaks[bed, along, peak.profile] = (bed, *collocation.peak(x, T, self._points))
+        return max((self._peaks[bed, along, peak.profile] for bed in peak.beds), key=lambda candidate: candidate[2])
+
+    def _slope_of_peak(self, peak: Peak, moved: Callable[[str, str], np.ndarray]) -> np.ndarray:
+        """At a maximum its own shift does not change the value; it shifts so as to keep the profile's slope at zero."""
+        bed, place, _ = self._peak(peak)
+        x, T = self.profile(bed, peak.place or "volume"), self.profile(bed, peak.profile)
+        if place in x:
+            return moved(bed, peak.place or peak.profile)[np.searchsorted(x, place)]
+        dT = moved(bed, peak.profile)
+        if not peak.place:
+            return collocation.interpolate(x, dT, self._points, place)[0]
+        stretch = collocation.interpolate(x, moved(bed, peak.place), self._points, place)[0]
+        tilt, curvature = (
+            collocation.interpolate(x, y, self._points, place, order)[0] for y, order in ((dT, 1), (T, 2))
+        )
+        return stretch - tilt / curvature
+
+    def _locate(self, at: At) -> tuple[str, str, float]:
+        """The bed, the name of the profile in it, and the position from that bed's inlet."""
+        stages = self.sheet.stages
+        beds = [bed for bed in stages if at.name.startswith(f"{bed}.")] or list(stages)
+        name = at.name.removeprefix(f"{beds[0]}.") if beds else at.name
+        if not any(name in stages[bed].profiles for bed in beds):
+            known = [f"{bed}.{profile}" for bed, stage in stages.items() for profile in stage.profiles]
+            raise InputError(f"There is no profile '{at.name}'. {suggestion(at.name, known)}")
+        if any(at.along not in stages[bed].profiles for bed in beds):
+            raise InputError(
+                f"A position in m needs axial beds with a length or diameter. Give that of {at.name} in m^3."
+            )
+        position = at.position
+        for bed in beds:
+            size = float(self.profile(bed, at.along)[-1])
+            if -1e-9 * size <= position <= size * (1.001 if bed == beds[-1] else 1 + 1e-12):
+                if name not in stages[bed].profiles:
+                    raise InputError(f"{bed} has no profile '{name}'. Give it a geometry and a particle size.")
+                return bed, name, position
+            position -= size
+        unit = stages[beds[0]].profiles[at.along]
+        raise InputError(
+            f"The position {at.position:g} {unit} of {at.name} is outside the catalyst. "
+            f"Give one from 0 to {at.position - position:g} {unit}."
+        )
+
+    def _slope_at(self, at: At, moved: Callable[[str, str], np.ndarray]) -> np.ndarray:
+        """The position stays where it is while the beds, and so their nodes, may move."""
+        bed, name, position = self._locate(at)
+        x, points, stages = self.profile(bed, at.along), self._points, list(self.sheet.stages)
+        shift = collocation.interpolate(x, moved(bed, at.along), points, position)[0]
+        if name == at.name:
+            shift = shift + sum(moved(ahead, at.along)[-1] for ahead in stages[: stages.index(bed)])
+        steepness = collocation.interpolate(x, self.profile(bed, name), points, position, 1)[0]
+        return collocation.interpolate(x, moved(bed, name), points, position)[0] - steepness * shift

@@ -1,1 +1,0 @@
-"""The synthesis loop: its units, the search for its steady state, and what it reports."""

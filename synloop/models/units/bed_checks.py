@@ -1,0 +1,172 @@
+"""The warnings of beds: an overheated catalyst, correlations outside their ranges, and assumptions that fail."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from synloop.constants import ATM, BAR
+from synloop.models import effectiveness
+from synloop.models.consistency import equilibrium_warnings
+from synloop.models.film import LEAST_REYNOLDS
+from synloop.models.hydraulics import ERGUN_RANGE
+from synloop.models.overshoot import overshoot_warnings
+from synloop.models.units.base import Solved
+from synloop.properties.fluid import State
+from synloop.properties.transport import range_warnings
+
+SLACK = 0.05
+"""K by which a temperature may pass a limit unremarked, since an optimum lies on it to within the mesh error."""
+TRACE = 1e-5
+"""The mole fraction of a catalyst poison that passes unremarked."""
+LEAST_PECLET = 100.0
+"""Of a whole bed, for plug flow."""
+LEAST_WIDTH = 10.0
+"""In particle diameters, for the looser packing at the wall not to matter."""
+MOST_RESISTANCE = 0.05
+"""The share of the rate that a film may cost and still be called negligible."""
+
+
+def warnings(beds: Sequence[Solved]) -> Iterator[str]:
+    """Those about a catalyst are given once for all its beds."""
+    catalysts = {bed.prefix: bed.solution.sheet.catalyst_of(bed.prefix) for bed in beds}
+    for prefix, catalyst in dict(catalysts.values()).items():
+        own = [bed for bed in beds if catalysts[bed.prefix][0] == prefix]
+        for check in (_ranges, _poisons, _effectiveness, _packing, _equilibrium):
+            yield from check(own, prefix, catalyst)
+
+
+def _along(beds: Sequence[Solved], name: str) -> np.ndarray:
+    return np.concatenate([bed.profile(name) for bed in beds])
+
+
+def _state_at(bed: Solved, node: int) -> State:
+    y = {name: max(float(bed.profile(f"y.{name}")[node]), 0.0) for name in bed.fluid.names}
+    T, P = (float(bed.profile(name)[node]) for name in ("temperature", "pressure"))
+    return bed.fluid.state(T, P, {name: share / sum(y.values()) for name, share in y.items()})
+
+
+def _ranges(beds: Sequence[Solved], prefix: str, catalyst: Any) -> Iterator[str]:
+    law = catalyst.law
+    limit = beds[0].solution.given.get(f"{prefix}.max_temperature", law.max_temperature or math.inf)
+    for bed in beds:
+        if (hottest := bed["max_temperature"]) > limit + SLACK:
+            yield (
+                f"The catalyst is above its temperature limit of {limit:.0f} K: {bed.prefix}.max_temperature is "
+                f"{hottest:.1f} K."
+            )
+    for name, (low, high), scale, unit in (
+        ("temperature", law.temperature_range, 1.0, "K"),
+        ("pressure", law.pressure_range, BAR, "bar"),
+    ):
+        if (used := _along(beds, name)).min() < low * (1 - 1e-4) or used.max() > high * (1 + 1e-4):
+            yield (
+                f"The rate law '{law.name}' is used at {_span(used / scale)} {unit}, outside its range of "
+                f"{low / scale:.0f} to {high / scale:.0f} {unit}."
+            )
+
+
+def _equilibrium(beds: Sequence[Solved], prefix: str, catalyst: Any) -> Iterator[str]:
+    """The law is judged where the gas leaves the last bed, which is where it comes nearest to equilibrium."""
+    constants = {key: beds[0].solution[f"{prefix}.{key}"] for key in catalyst.law.constants}
+    chemistry = catalyst.chemistry(beds[0].fluid)
+    yield from equilibrium_warnings(chemistry, constants, _state_at(beds[-1], -1))
+    for bed in beds:
+        yield from overshoot_warnings(chemistry, _state_at(bed, 0), _state_at(bed, -1), bed.label)
+
+
+def _poisons(beds: Sequence[Solved], prefix: str, catalyst: Any) -> Iterator[str]:
+    if not isinstance(catalyst.rate, str):  # a user's own law, which may be about these very compounds
+        return
+    found = [
+        name
+        for name, pure in beds[0].fluid.components.items()
+        if {"O", "S", "Cl"} & pure.elements.keys() and any(bed[f"y.{name}"] > TRACE for bed in beds)
+    ]
+    if found:
+        yield (
+            f"The catalyst meets {', '.join(found)}. The model takes that as inert, but compounds of oxygen, sulphur "
+            f"and chlorine poison an ammonia catalyst. Allow for it in {prefix}.activity."
+        )
+
+
+def _effectiveness(beds: Sequence[Solved], prefix: str, catalyst: Any) -> Iterator[str]:
+    if catalyst.effectiveness != "dyson-simon":
+        return
+    remedy, (low, high) = f"{prefix}.effectiveness = 'pellet' holds everywhere.", effectiveness.PRESSURE_RANGE
+    T, P, solution = _along(beds, "temperature"), _along(beds, "pressure"), beds[0].solution
+    if P.min() < low * (1 - 1e-6) or P.max() > high * (1 + 1e-6):
+        yield (
+            f"Dyson & Simon's effectiveness factor is used at {_span(P / ATM)} atm, outside its range of "
+            f"{low / ATM:.0f} to {high / ATM:.0f} atm, and keeps its end value. {remedy}"
+        )
+    ammonia = catalyst.chemistry(solution.sheet.spec.fluid).own_name("NH3")
+    eta = effectiveness.polynomial(T, P, _along(beds, f"y.{ammonia}"))
+    if eta.min() < effectiveness.FLOOR or eta.max() > 1:
+        yield (
+            f"Dyson & Simon's effectiveness factor is outside its range: the polynomial gives {eta.min():.2f} to "
+            f"{eta.max():.2f}, and is limited to between {effectiveness.FLOOR} and 1. {remedy}"
+        )
+    sizes = (solution.given.get(f"{name}.particle_diameter") for name in (prefix, *(bed.prefix for bed in beds)))
+    if any(size and not 5.5e-3 <= size <= 10e-3 for size in sizes):
+        yield f"Dyson & Simon's effectiveness factor is for particles of 6 to 10 mm, and ignores their size. {remedy}"
+
+
+def _packing(beds: Sequence[Solved], prefix: str, catalyst: Any) -> Iterator[str]:
+    transport = []
+    for bed in beds:
+        label, has_friction = bed.label[0].upper() + bed.label[1:], bed.unit.has_friction(catalyst)
+        if has_friction:
+            yield from _correlations(bed, label, bed.solution[f"{prefix}.voidage"])
+            yield from _assumptions(bed, label)
+        elif bed.unit.has_geometry and bed.unit.pressure_drop is None:
+            yield (
+                f"{label} has a geometry but no particle size, so it loses no pressure. "
+                f"Give {prefix}.particle_diameter."
+            )
+        if has_friction or catalyst.effectiveness == "pellet":  # at the coldest node, where the gas is densest
+            transport += range_warnings(bed.fluid, _state_at(bed, int(bed.profile("temperature").argmin())))
+    yield from transport[:2]
+
+
+def _correlations(bed: Solved, label: str, voidage: float) -> Iterator[str]:
+    reynolds = bed.profile("reynolds")
+    modified, (low, high) = reynolds / (1 - voidage), ERGUN_RANGE
+    if modified.min() < low or modified.max() > high:
+        worst = modified.max() if modified.max() > high else modified.min()
+        yield (
+            f"{label} takes Ergun's equation to Re/(1 - voidage) = {float(f'{worst:.3g}'):g}, outside its range "
+            f"of {low:g} to {high:g}."
+        )
+    if reynolds.min() < LEAST_REYNOLDS:
+        yield (
+            f"{label} takes the film correlation to Re = {reynolds.min():.2g}, outside its range, which starts "
+            f"at {LEAST_REYNOLDS:g}."
+        )
+
+
+def _assumptions(bed: Solved, label: str) -> Iterator[str]:
+    if (peclet := bed["axial_peclet"]) < LEAST_PECLET:
+        yield (
+            f"{label} may not be in plug flow: {bed.prefix}.axial_peclet is {peclet:.3g}, below {LEAST_PECLET:g}. "
+            "Use a deeper bed or smaller particles."
+        )
+    if (width := bed["diameter" if bed.unit.flow == "axial" else "length"] / bed["particle_size"]) < LEAST_WIDTH:
+        yield (
+            f"{label} may not be in plug flow: it is only {width:.2g} particles wide, so gas slips along the "
+            "wall. Use a wider bed or smaller particles."
+        )
+    volume, rate, resistance = (bed.profile(key) for key in ("volume", "rate", "film_resistance"))
+    made = np.diff(volume) * np.abs(rate[1:])
+    if made @ resistance[1:] > MOST_RESISTANCE * made.sum():
+        yield (
+            f"{label} has a film resistance that is not negligible: it would cost "
+            f"{made @ resistance[1:] / made.sum():.0%} of the rate, and the model leaves it out. Use smaller particles "
+            "or a faster flow."
+        )
+
+
+def _span(values: np.ndarray) -> str:
+    low, high = (f"{number:.0f}" if number >= 10 else f"{number:.2g}" for number in (values.min(), values.max()))
+    return low if low == high else f"{low} to {high}"

@@ -1,0 +1,33 @@
+"""A heater or a cooler."""
+
+from typing import Annotated, ClassVar
+
+from synloop.models.units.base import Builder, Inlet, Outlet, PressureDrop, Unit
+from synloop.quantities.fields import Quantity, Temperature
+
+DUTY = Quantity("W", -1e13, 1e13)
+Duty = Annotated[float, DUTY]
+
+
+class Heater(Unit):
+    """F (h_out - h_in) = duty, the heat added. It boils and condenses as equilibrium says."""
+
+    kind: ClassVar[str] = "heater"
+    one_of: ClassVar[tuple[str, ...]] = ("temperature", "duty")
+    trouble: ClassVar[str] = "Its duty is likely to be more than its flow can take up or give. Give a smaller one."
+
+    inlet: Inlet
+    outlet: Outlet
+    temperature: Temperature | None = None
+    duty: Duty | None = None
+    pressure_drop: PressureDrop | None = None
+
+    def equations(self, unit: Builder) -> None:
+        inlet, outlet = unit.inlet, unit.outlet
+        unit.carry(inlet, outlet)
+        unit.equate(outlet.pressure, unit.pressure_after(inlet, unit.pressure_drop))
+        if self.duty is None:
+            unit.equate(outlet.temperature, unit.temperature)
+        else:
+            unit.equate(outlet.enthalpy, inlet.enthalpy + unit.duty / inlet.divisor)
+        unit.result("duty", inlet.molar_flow * (outlet.enthalpy - inlet.enthalpy), "W")

@@ -1,0 +1,30 @@
+"""A let-down valve."""
+
+from typing import ClassVar
+
+from synloop.models.units.base import Builder, Inlet, Outlet, PressureDrop, Unit
+from synloop.quantities.fields import Pressure
+
+
+class Valve(Unit):
+    """h_out = h_in, at a lower pressure."""
+
+    kind: ClassVar[str] = "valve"
+    one_of: ClassVar[tuple[str, ...]] = ("pressure", "pressure_drop")
+
+    inlet: Inlet
+    outlet: Outlet
+    pressure: Pressure | None = None
+    pressure_drop: PressureDrop | None = None
+
+    def equations(self, unit: Builder) -> None:
+        inlet, outlet = unit.inlet, unit.outlet
+        unit.carry(inlet, outlet)
+        unit.equate(outlet.pressure, unit.pressure if self.pressure else unit.pressure_after(inlet, unit.pressure_drop))
+        unit.equate(outlet.enthalpy, inlet.enthalpy)
+        unit.require(
+            inlet.pressure * (1 + 1e-9) - outlet.pressure,
+            "the pressure would have to rise, from {low:.5g} to {high:.5g} bar. Give a lower one, or use a compressor.",
+            low=inlet.pressure / 1e5,
+            high=outlet.pressure / 1e5,
+        )

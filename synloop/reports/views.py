@@ -1,0 +1,183 @@
+"""A solution as tables and plots."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from synloop.constants import BAR
+from synloop.numerics import collocation
+from synloop.quantities.units import display
+from synloop.reports import reaction_plane
+from synloop.reports.outcome import Table
+from synloop.reports.plots import COLORS, axis_label, level_constant, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+    from synloop.engine.solution import At, Solution
+    from synloop.models.units.base import Solved
+
+Measured = Sequence[tuple["str | At", float]]
+"""Measurements to lay over the plots."""
+
+_BED_COLUMNS = ("volume", "quench", "inlet_temperature", "outlet_temperature", "conversion", "duty", "pressure_drop")
+_UNIT_COLUMNS = ("duty", "power", "approach", "max_temperature", "conversion")
+
+
+def value_table(title: str, solution: Solution, names: Iterable[str], *, brief: bool = True) -> Table:
+    """Those of the names that have a value, in engineers' units."""
+    from pandas import DataFrame
+
+    values = solution.values
+    rows = [(name, *display(name, values[name], solution.sheet.unit(name))) for name in names if name in values]
+    return Table(title, DataFrame(rows, columns=["name", "value", "unit"]), brief=brief)
+
+
+def stream_table(solution: Solution, *, brief: bool = False, phases: bool = False) -> Table:
+    from pandas import DataFrame
+
+    components, rows = solution.sheet.spec.fluid.components, []
+    for label, stream in solution.streams.items():
+        flow = 0.0 if phases and stream.molar_flow < solution.least_flow else stream.molar_flow
+        rows.append(
+            {
+                "stream": label,
+                "temperature [K]": stream.temperature,
+                "pressure [bar]": stream.pressure / BAR,
+                "flow [mol/s]": flow,
+                "flow [kg/s]": flow * sum(y * components[name].molar_mass for name, y in stream.y.items()),
+                **({"vapour [%]": round(100 * stream.vapor_fraction, 4)} if phases else {}),
+                **{f"{name} [mol %]": 100 * y * (y > 1e-12) if flow else np.nan for name, y in stream.y.items()},
+            }
+        )
+    return Table("Streams", DataFrame(rows), file="streams", brief=brief)
+
+
+def unit_table(units: Sequence[Solved]) -> Table:
+    """A row for each unit of a plant that has a main result."""
+    from pandas import DataFrame
+
+    rows = []
+    for solved in units:
+        solution, row = solved.solution, {}
+        for key in (key for key in _UNIT_COLUMNS if f"{solved.prefix}.{key}" in solution.values):
+            unit = solution.sheet.unit(f"{solved.prefix}.{key}")
+            row[axis_label(key, unit)] = display(key, round(solved[key], 3 if unit == "W" else 12), unit)[0]
+        if row:
+            rows.append({"unit": solved.prefix.removeprefix("unit."), "type": solved.unit.kind, **row})
+    note = "A duty is the heat added; but in an exchanger that from hot to cold, and in a bed that removed."
+    return Table("Units", DataFrame(rows), note, file="units")
+
+
+def profile_frame(solution: Solution) -> DataFrame:
+    """All profiles in SI units, at enough points to plot. `position` is the volume of catalyst passed."""
+    from pandas import DataFrame, concat
+
+    sheet: Any = solution.sheet
+    frames, ahead = [], 0.0
+    for number, (bed, stage) in enumerate(sheet.stages.items(), 1):
+        nodes, points = solution.profile(bed, "volume"), sheet.spec.mesh.points
+        x = collocation.subdivide(nodes, points, max(8, 40 // solution.system.model.elements))
+        columns = {"position": ahead + x, **({"bed": number} if "." in bed else {})}
+        for name in stage.profiles:
+            if name != "volume":
+                columns[sheet.profile_column(bed, name)] = collocation.interpolate(
+                    nodes, solution.profile(bed, name), points, x
+                )
+        # Polynomials overshoot at corners: where a reactant runs out, and where the effectiveness is limited.
+        for name in (name for name in stage.profiles if name.startswith("y.") or name == "conversion"):
+            limits = (None, 1.0) if name == "conversion" else (0.0, None)
+            columns[sheet.profile_column(bed, name)] = columns[sheet.profile_column(bed, name)].clip(*limits)
+        name, at_nodes = sheet.profile_column(bed, "effectiveness"), solution.profile(bed, "effectiveness")
+        columns[name] = columns[name].clip(at_nodes.min(), at_nodes.max())
+        frames.append(DataFrame(columns))
+        ahead += nodes[-1]
+    return concat(frames, ignore_index=True) if frames else DataFrame()
+
+
+def profile_units(sheet: Any) -> dict[str, str]:
+    """The SI unit of each column of `profile_frame`."""
+    units = {
+        sheet.profile_column(bed, name): u for bed, stage in sheet.stages.items() for name, u in stage.profiles.items()
+    }
+    return {"position": "m^3", "bed": "", **units}
+
+
+def figures(solution: Solution, measured: Measured) -> dict[str, Figure]:
+    if not solution.sheet.stages:
+        return {}
+    found = {"profiles": profile_figure(solution, measured)}
+    if reaction_plane.applies(solution):
+        found["reaction-plane"] = reaction_plane.figure(solution)
+    return found
+
+
+def has_friction(sheet: Any) -> bool:
+    return any(stage.course.pressure is not None for stage in sheet.stages.values())
+
+
+def bed_table(solution: Solution) -> Table:
+    from pandas import DataFrame
+
+    sheet = solution.sheet
+    values, columns = solution.values, {"bed": list(range(1, len(sheet.stages) + 1))}
+    for key in _BED_COLUMNS:
+        names = [f"{bed}.{key}" for bed in sheet.stages]
+        known = [name for name in names if name in values]
+        if known and (key != "pressure_drop" or has_friction(sheet)):
+            unit = sheet.unit(known[0])
+            columns[axis_label(key, unit)] = display(key, np.array([values.get(n, np.nan) for n in names]), unit)[0]
+    note = "Conversion is cumulative, on the whole feed. A duty is the heat added ahead of the bed."
+    return Table("Beds", DataFrame(columns), note, file="beds")
+
+
+def profile_figure(solution: Solution, measured: Measured) -> Figure:
+    sheet: Any = solution.sheet
+    frame, units, first = solution.profiles, profile_units(sheet), next(iter(sheet.stages))
+    shown = ["temperature", "conversion", f"y.{sheet.catalyst_of(first)[1].chemistry(sheet.spec.fluid).product}"]
+    shown.append("pressure" if has_friction(sheet) else "effectiveness")
+    figure, axes = new_figure(2, 2, sharex=True)
+    for axis, name in zip(axes, shown, strict=True):
+        column = sheet.profile_column(first, name)
+        axis.plot(frame["position"], display(name, frame[column], units[column])[0], label="model")
+        if name == "temperature" and (tubes := sheet.profile_column(first, "tube_temperature")) in frame:
+            axis.plot(frame["position"], frame[tubes], "--", color=COLORS[2], label="model, gas in the tubes")
+        if marks := _marks(solution, name, measured):
+            x, y = np.array(marks).T
+            axis.plot(x, display(name, y, units[column])[0], "o", color=COLORS[1], label="measured")
+        level_constant(axis)
+        if len(axis.lines) > 1:
+            axis.legend()
+        axis.set_ylabel(axis_label(name, units[column]))
+    for axis in axes[2:]:
+        axis.set_xlabel("catalyst volume [m³]")
+    return figure
+
+
+def _marks(solution: Solution, profile: str, measured: Measured) -> list[tuple[float, float]]:
+    """The position and value of each measurement that lies on a profile."""
+    places: dict[str, float] = {}
+    starts: Mapping[str, float] = {profile: 0.0}
+    ahead = 0.0
+    for bed in solution.sheet.stages:
+        starts = {**starts, f"{bed}.{profile}": ahead}
+        places[f"{bed}.inlet_{profile}"] = ahead
+        ahead += solution[f"{bed}.volume"]
+        places[f"{bed}.outlet_{profile}"] = places[f"{bed}.{profile}"] = ahead
+    places[profile] = ahead
+    marks = []
+    for name, number in measured:
+        if isinstance(name, str):
+            marks += [(places[name], number)] if name in places else []
+        elif name.name in starts:
+            sheet: Any = solution.sheet
+            frame, column = solution.profiles, sheet.profile_column(next(iter(sheet.stages)), "length")
+            if name.along == "volume":
+                marks.append((starts[name.name] + name.position, number))
+            elif len(solution.sheet.stages) == 1:
+                marks.append((float(np.interp(name.position, frame[column], frame["position"])), number))
+    return marks
