@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else list(argv)
     try:
         arguments = parse(argv or ["--help"])
-        return _examples(arguments.name) if arguments.command == "examples" else _study(arguments)
+        return {"examples": _examples, "plant": _plant}.get(arguments.command, _study)(arguments)
     except InputError as error:
         return _fail(BAD_INPUT, "invalid", str(error), "--json" in argv)
     except SolveError as error:
@@ -46,10 +46,7 @@ def _study(arguments: argparse.Namespace) -> int:
         raise InputError("--xlsx needs a folder to save in. Add --out DIR.")
     gc.set_threshold(100_000, 20, 100)  # importing and building make many objects and little garbage
     with contextlib.redirect_stdout(sys.stderr):  # whatever a library prints is no part of the answer
-        case = synloop.load(arguments.case)
-        if arguments.set:
-            case = case.edited(dict(map(parse_setting, arguments.set)))
-        outcome = STUDIES[arguments.command](case, arguments)
+        outcome = STUDIES[arguments.command](_case(arguments), arguments)
         data = outcome.to_dict()
         if arguments.out is not None:
             saved = outcome.save(arguments.out, xlsx=arguments.xlsx)
@@ -62,9 +59,21 @@ def _study(arguments: argparse.Namespace) -> int:
     return {"converged": SOLVED, "interrupted": INTERRUPTED}.get(outcome.status, NOT_SOLVED)
 
 
-def _examples(name: str | None) -> int:
-    if name is not None:
-        files = copy_example(name, Path())
+def _case(arguments: argparse.Namespace) -> synloop.Case:
+    case = synloop.load(arguments.case)
+    return case.edited(dict(map(parse_setting, arguments.set))) if arguments.set else case
+
+
+def _plant(arguments: argparse.Namespace) -> int:
+    with contextlib.redirect_stdout(sys.stderr):
+        text = _case(arguments).as_plant().to_toml()
+    sys.stdout.buffer.write(text.encode())  # a case file is UTF-8, whatever the terminal's locale
+    return SOLVED
+
+
+def _examples(arguments: argparse.Namespace) -> int:
+    if arguments.name is not None:
+        files = copy_example(arguments.name, Path())
         print(f"Copied {', '.join(map(str, files))}. Edit it, then: synloop run {files[0]}")
         return SOLVED
     width = max(map(len, examples()))

@@ -47,6 +47,10 @@ def _parser() -> argparse.ArgumentParser:
         "--vary", action="append", metavar="NAME[=FROM:TO]", help="the input to vary; by default feed.temperature"
     )
 
+    plant = commands.add_parser("plant", help="print a case as a plant of units, to start from and add to")
+    plant.add_argument("case", metavar="CASE", help="a case file, or the name of a shipped example")
+    plant.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change an input first")
+
     examples = commands.add_parser("examples", help="list the shipped cases, or copy one here to edit")
     examples.add_argument("name", nargs="?", metavar="NAME")
     return parser

@@ -34,13 +34,13 @@ def plant_tables(spec: Any, raw: Mapping[str, Any], solve: Callable[[], Mapping[
         number = float(plant.value(name, numbers)) if name in numbers or name in plant.links else float(item)
         if number == spec.inputs.get(source) and isinstance(text := _found(raw, source), str):
             return text
-        return as_written(float(f"{number:.12g}"), item.unit) if item.unit else number
+        return as_written(float(f"{number:.8g}"), item.unit) if item.unit else number
 
     feed = {key: item for key, item in raw["feed"].items() if key in PlantFeed.model_fields}
     for key, unit in (("flow", "mol/s"), ("temperature", "K"), ("pressure", "Pa")):
         if key not in feed or numbers[f"feed.{key}"] != spec.inputs[f"feed.{key}"]:
             unit = spec.inputs[f"feed.{key}"].unit if f"feed.{key}" in spec.inputs else unit
-            feed[key] = as_written(float(f"{plant.value(f'feed.{key}', numbers):.12g}"), unit)
+            feed[key] = as_written(float(f"{plant.value(f'feed.{key}', numbers):.8g}"), unit)
     tables = {"format": 1, "flowsheet": "plant", **{key: raw[key] for key in ("title", "properties") if key in raw}}
     if plant.catalysts:
         effectiveness = written(spec.catalyst.effectiveness, "catalyst.effectiveness")

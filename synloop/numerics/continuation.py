@@ -27,6 +27,10 @@ Function = Callable[[float, float], tuple[float, complex, Any]]
 """Gives f, its gradient df/du + i df/dv, and anything that is to be kept with the point; or raises SolveError."""
 
 
+class Beyond(SolveError):
+    """The curve is of no interest from here on, so it ends without a break."""
+
+
 class _TooSharp(SolveError):
     """A shorter step may yet do."""
 
@@ -114,6 +118,8 @@ def _follow(f: Function, curve: Curve, start: Point, sense: int) -> list[Point]:
             if (here.gradient.imag > 0) != (there.gradient.imag > 0):
                 turn = crossing(f, here, there, lambda point: point.tangent.real)
                 points.append(Point(turn.z, turn.gradient, turn.state, turning=True))
+        except Beyond:
+            return points
         except SolveError as error:
             curve.closed, length = False, length / 2
             if length < (SHORTEST if isinstance(error, _TooSharp) else _NOISE):

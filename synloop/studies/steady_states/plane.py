@@ -14,9 +14,9 @@ from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
-from synloop.engine.scan import cut
+from synloop.engine.scan import MOST_RECYCLE, cut
 from synloop.errors import SolveError
-from synloop.numerics.continuation import Curve, correct, crossing, trace
+from synloop.numerics.continuation import Beyond, Curve, correct, crossing, trace
 from synloop.quantities.units import in_words
 from synloop.studies.steady_states.outcome import BLOW_OUT, IGNITION
 
@@ -66,6 +66,8 @@ class Plane:
             raise SolveError(f"{tear.top} would be {top:.0f} K.")
         near = min(self._known, key=lambda known: abs(known[0] - z))[1]
         state = self.simulator.near(cut(with_input(self.simulator, self.given, self.name, value), tear, top), near)
+        if any(state[loop.top] > 1.2 * MOST_RECYCLE * state.feed_flow for loop in state.main_recycles):
+            raise Beyond(f"The recycle is more than {MOST_RECYCLE:.0f} times the feed.")
         self._known.append((z, state))
         by_input, by_top = state.tangents([self.name, tear.top])[state.system.slots[tear.slack]] * tear.excess
         by_u, by_v = by_input * self._width * (value if self._log else 1.0), by_top * tear.top_slope(top) * TOP_SCALE
