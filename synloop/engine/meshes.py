@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from synloop.engine.phases import has_false_split
 from synloop.engine.solution import Solution
 from synloop.engine.system import System
 from synloop.schema.catalyst import MAX_ELEMENTS, Mesh
@@ -38,9 +39,11 @@ class Meshes:
     def newton(
         self, system: System, given: Mapping[str, float], start: np.ndarray, iterations: int = 40
     ) -> Solution | None:
-        """A root that has no flow running backwards."""
-        w = system.solve(given, start, iterations)
-        return None if w is None or not (solution := Solution(system, given, w)).is_forward else solution
+        """A root that has no flow running backwards, and no split whose phases have merged."""
+        if (w := system.solve(given, start, iterations)) is None:
+            return None
+        solution = Solution(system, given, w)
+        return solution if solution.is_forward and not has_false_split(solution) else None
 
     def moved(self, system: System, given: Mapping[str, float], near: Solution, *, adapt: bool) -> Solution | None:
         """Newton's method on a system, from a state on any mesh."""

@@ -20,6 +20,8 @@ _NEAR_DEW = 1e-3
 """A smaller margin does not show a stream to be gas."""
 _SAME = 1e-3
 """Vapour fractions that differ by less agree."""
+_ALIKE = 0.85
+"""Above this ratio of their voids two phases are near a critical point, or are a false root that makes them one."""
 
 
 def settle(fluid: Fluid, phases: Phases, w: np.ndarray, enthalpy: float | None = None) -> None:
@@ -76,6 +78,21 @@ class DewTest:
 def doubtful(solution: Solution) -> list[str]:
     """The streams that have no flash in their equations and may need one."""
     return list(solution.system.cached(DewTest, lambda: DewTest(solution)).doubtful(solution))
+
+
+def are_alike(phases: Phases, w: np.ndarray) -> bool:
+    return len(phases.unknowns) > 1 and w[phases.unknowns[-1]] > _ALIKE
+
+
+def has_false_split(solution: Solution) -> bool:
+    """Like `misplaced`, but quick: it looks further only where two phases are alike."""
+
+    def void_ratios() -> np.ndarray:
+        kinds = solution.system.model.streams.values()
+        return np.array([k.phases.unknowns[-1] for k in kinds if k.phases and k.treatment == "split"], np.intp)
+
+    slots = solution.system.cached("void ratios", void_ratios)
+    return bool(len(slots) and solution.w[slots].max() > _ALIKE and misplaced(solution))
 
 
 def misplaced(solution: Solution) -> list[str]:

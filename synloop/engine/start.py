@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from synloop.engine.model import IDLE, Step
-from synloop.engine.phases import settle
+from synloop.engine.phases import are_alike, settle
 from synloop.engine.sheet import Network
 from synloop.engine.solution import Solution
 from synloop.engine.system import System
@@ -70,7 +70,7 @@ class _Solver:
         """Newton's method from the last values, or else from guesses that are improved in turn."""
         w, step, sheet = state.w, self.step, state.sheet
         assert isinstance(sheet, Network)
-        if warm and self._converge(w, typical, 12):
+        if warm and self._converge(w, typical, 12) and not any(are_alike(phases, w) for phases in step.phases):
             return
         for slot, source in step.copies:
             w[slot] = w[source]
