@@ -217,10 +217,13 @@ class Case:
         import tomli_w
 
         def unit_of(pattern: str) -> str:
-            """Of a name in a study's table, which may be a sum or hold a star."""
+            """Of a name in a study's table, which may be an expression or hold a star."""
             sheet, first = self.simulator.system.sheet, pattern.partition("+")[0].strip()
             names = fnmatch.filter([*sheet.results, *sheet.inputs], first)
-            return sheet.unit(names[0]) if names else "K" * (first == "blow_out_margin")
+            try:
+                return sheet.unit(names[0] if names else pattern)
+            except InputError:
+                return "K" * (first == "blow_out_margin")
 
         return tomli_w.dumps(for_a_file(self._raw, self.spec.settings, unit_of))
 
@@ -296,7 +299,8 @@ class Case:
         return case
 
     def _has_structure_of(self, other: Case) -> bool:
-        return self.spec.structure == other.spec.structure
+        mine, its = self.spec, other.spec
+        return mine.structure == its.structure and (mine.results, mine.currency) == (its.results, its.currency)
 
     def resolve(self, changes: Mapping[str, Any]) -> tuple[Case, dict[str, float]]:
         """A case with the structure that these changes ask for, and the changes to its inputs in SI units."""

@@ -12,6 +12,10 @@ class SolveError(RuntimeError):
     """The input is valid but no solution was found. The message names the likely cause."""
 
 
+def no_value(names: Iterable[str]) -> str:
+    return f"{', '.join(names)} has no value here: that phase or event is absent, or an expression is undefined."
+
+
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence offering the known names nearest to a mistyped one, or a short list of them all."""
     by_lower = {candidate.lower(): candidate for candidate in known}

@@ -8,7 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from synloop.errors import InputError, SolveError, suggestion
+from synloop.errors import InputError, SolveError, no_value, suggestion
 from synloop.quantities.units import display, headed
 from synloop.reports.outcome import Drawing, Outcome, Table
 
@@ -56,7 +56,10 @@ class ByName(Outcome):
 
 
 class Result(ByName):
-    """One steady state. `result["conversion"]` gives any result or input by its dotted name, in SI units."""
+    """One steady state. `result["conversion"]` gives any result or input by its dotted name, in SI units.
+
+    So does an expression of them: `result["max_temperature - feed.temperature"]`.
+    """
 
     def __init__(self, case: Case, solution: Solution) -> None:
         self.case, self.solution = case, solution
@@ -66,9 +69,12 @@ class Result(ByName):
         if name not in sheet.results and name not in sheet.inputs:
             if name in self.profiles:
                 raise UnknownName(f"{name} is a profile. Use result.profiles[{name!r}], or result.at(name, position).")
-            raise self._unknown(name)
-        if name in sheet.absent(self.solution):
-            raise UnknownName(f"{name} has no value here: that phase or event is absent.")
+            try:
+                sheet.formula(str(name))
+            except InputError as error:
+                raise (UnknownName(str(error)) if " " in str(name) else self._unknown(name)) from None
+        if self.solution.absent([name]):
+            raise UnknownName(no_value([name]))
         return self.solution[name]
 
     @property
@@ -121,6 +127,8 @@ class Result(ByName):
 
         solution, sheet = self.solution, self.solution.sheet
         tables = sheet.tables(solution)
+        if sheet.derived:
+            tables.insert(1, value_table("Defined results", solution, self.case.spec.results))
         if self._comparison.table is not None:
             tables.append(self._comparison.table)
         others = [name for name in sheet.results if name not in sheet.inputs]

@@ -52,7 +52,7 @@ def test_results_use_each_other_in_any_order():
         mean={"expression": "(hot + cold) / 2", "unit": "degC"},
         asked={"optimize.maximize": "2 * rise", "optimize.at_most": "mean", "show": "y.n-decane"},
     )
-    assert [(d.name, d.unit, d.shown, d.difference) for d in pickle.loads(pickle.dumps(found))] == [
+    assert [(d.name, d.unit, d.unit.shown, d.unit.difference) for d in pickle.loads(pickle.dumps(found))] == [
         ("rise", "K", None, True),
         ("mean", "K", "degC", False),
         ("ratio", "", None, False),

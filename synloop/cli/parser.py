@@ -111,8 +111,8 @@ def _add_monitor_options(monitor: argparse.ArgumentParser) -> None:
 
 def _add_optimize_options(optimize: argparse.ArgumentParser) -> None:
     goal = optimize.add_mutually_exclusive_group()
-    goal.add_argument("--maximize", metavar="NAME", help="the result to make highest")
-    goal.add_argument("--minimize", metavar="NAME", help="the result to make lowest")
+    goal.add_argument("--maximize", metavar="NAME", help="the result, or expression of results, to make highest")
+    goal.add_argument("--minimize", metavar="NAME", help="the result, or expression of results, to make lowest")
     optimize.add_argument("--vary", action="append", metavar="NAME=FROM:TO", help="vary these inputs instead")
     optimize.add_argument("--at-most", action="append", metavar="NAME=VALUE", help="add an upper limit on a result")
     optimize.add_argument("--at-least", action="append", metavar="NAME=VALUE", help="add a lower limit on a result")
@@ -129,7 +129,7 @@ def _add_sweep_options(sweep: argparse.ArgumentParser) -> None:
         help='an axis of the grid, like "feed.pressure=150:300:16 bar", or a list, like "properties.eos=PR,SRK"',
     )
     points.add_argument("--points", metavar="FILE", help="a CSV, TSV or xlsx table with a row for each point")
-    sweep.add_argument("--show", action="append", default=[], metavar="NAME", help="a result to print and plot")
+    sweep.add_argument("--show", action="append", default=[], metavar="NAME", help="a result or expression to show")
     sweep.add_argument("--workers", type=int, default=1, metavar="N", help="solve on N processes")
     sweep.add_argument("--uncertainty", metavar="DIR", help="a saved fit: use its values, and give standard errors")
 

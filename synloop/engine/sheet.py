@@ -1,10 +1,18 @@
 """What the engine and the studies know of a flowsheet, whatever its kind."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
+from synloop.engine.formulas import Formula
 from synloop.engine.model import Model, Stage, Tear
+from synloop.errors import InputError, suggestion
 from synloop.models.results import Peak, Reading
+from synloop.quantities.expressions import parse
+from synloop.quantities.units import quoted
+from synloop.schema.results import Derived, derive
+
+_LIKE_A_NAME = re.compile(r"(?!\d)[\w./-]*")
 
 
 class Sheet:
@@ -16,14 +24,34 @@ class Sheet:
     def __init__(self, spec: Any, model: Model) -> None:
         self.spec = spec
         self.inputs: Mapping[str, float] = spec.inputs
-        self.results: dict[str, Reading | Peak] = model.results
+        self._own, self._formulas = model.results, dict[str, Formula]()
+        self.derived = {result.name: result for result in self._derive({})} if spec.results else {}
+        """The case's [results], each after those that it uses. They are no part of the compiled model."""
+        self.results: dict[str, Reading | Peak | Derived] = {**model.results, **self.derived}
         self.stages: dict[str, Stage] = model.stages
         self.labels = {name: name for name in model.streams}
         """The streams that a stream table shows, by their labels there."""
 
     def unit(self, name: str) -> str:
-        """The SI unit of a result or an input."""
+        """The SI unit of a result, an input or an expression of them."""
+        if (formula := self.formula(name)) is not None:
+            return formula.unit
         return self.results[name].unit if name in self.results else str(self.spec.inputs[name].unit)
+
+    def formula(self, text: str, field: str = "result") -> Formula | None:
+        """That of a derived result or of an expression; None for the model's own names. Other text is refused."""
+        if text in self._own or text in self.inputs:
+            return None
+        if text not in self._formulas:
+            known = [*self.results, *self.inputs]
+            if text not in self.derived and _is_a_wrong_name(text, known):
+                raise InputError(f"{field}: {quoted(text)} is not a result of this case. {suggestion(text, known)}")
+            self._formulas[text] = Formula(self.derived.get(text) or self._derive({field: text})[-1], self.derived)
+        return self._formulas[text]
+
+    def _derive(self, asked: Mapping[str, str]) -> list[Derived]:
+        units = {name: item.unit for name, item in (self.spec.inputs | self._own).items()}
+        return derive(self.spec.results, units, asked, self.spec.currency)
 
     def flow_scale(self, given: Mapping[str, float]) -> float:
         """Roughly the molar flow that is fed, mol/s, from which every variable's scale follows."""
@@ -35,7 +63,7 @@ class Sheet:
         return None
 
     def absent(self, solution: Any) -> set[str]:
-        """The results that have no value in this solution."""
+        """The model's own results that have no value in this solution."""
         return set()
 
     def warnings(self, solution: Any) -> list[str]:
@@ -61,6 +89,14 @@ class Sheet:
 
     def drawing(self) -> Any:
         return None
+
+
+def _is_a_wrong_name(text: str, known: list[str]) -> bool:
+    """Rather than a mistake in an expression: a name may hold - and /, as y.n-decane does."""
+    try:
+        return bool(_LIKE_A_NAME.fullmatch(text)) and not set(parse(text, "").names) <= set(known)
+    except InputError:
+        return True
 
 
 class Network(Sheet):

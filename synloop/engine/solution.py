@@ -1,8 +1,9 @@
 """One steady state of a flowsheet. Its results, profiles and derivatives are worked out when they are asked for."""
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -83,12 +84,28 @@ class Solution:
         if isinstance(result := self.sheet.results.get(name) or self.system.model.details.get(name), Peak):
             _, place, temperature = self._peak(result)
             return place if result.place else temperature
-        raise InputError(f"There is no result '{name}'. {suggestion(name, [*self.sheet.results, *self.sheet.inputs])}")
+        formula = self.sheet.formula(name)
+        if formula is None or not self._absent.isdisjoint(formula.terms):
+            return math.nan
+        number = float(formula.value(self.__getitem__))
+        return number if math.isfinite(number) else math.nan
+
+    def absent(self, names: Iterable[str | At]) -> list[str]:
+        """Those of these results that have no value: a phase or an event is absent, or an expression undefined."""
+        named = (name for name in names if isinstance(name, str))
+        return [n for n in named if n in self._absent or (n not in self.system.slots and self._is_undefined(n))]
+
+    def _is_undefined(self, name: str) -> bool:
+        return self.sheet.formula(name) is not None and math.isnan(self[name])
+
+    @cached_property
+    def _absent(self) -> set[str]:
+        return self.sheet.absent(self)
 
     @cached_property
     def values(self) -> dict[str, float]:
         """Every result that has a value, and then every input."""
-        absent = self.sheet.absent(self)
+        absent = self._absent.union(self.absent(self.sheet.derived))
         known = dict(zip(self.system.rows, self._readings.tolist(), strict=True))
         names = (name for name in (*self.sheet.results, *self.sheet.inputs) if name not in absent)
         return {name: known[name] if name in known else self[name] for name in names}
@@ -100,7 +117,11 @@ class Solution:
 
     @cached_property
     def warnings(self) -> list[str]:
-        return [*self._remarks(), *self.sheet.warnings(self)]
+        undefined = [
+            f"results.{name} has no value here: it divides by zero, leaves a function's range, or uses what is absent."
+            for name in self.absent(self.sheet.derived)
+        ]
+        return [*self._remarks(), *self.sheet.warnings(self), *undefined]
 
     @cached_property
     def fault(self) -> str | None:
@@ -268,8 +289,7 @@ class Solution:
     def slopes(self, results: Sequence[str | At], tangents: np.ndarray) -> np.ndarray:
         """The change of each result along each column of `tangents`."""
         system, known = self.system, dict[tuple[str, str], np.ndarray]()
-        needs_readings = any(name in system.rows for name in results)
-        readings = system.readings.slopes(self.w, tangents) if needs_readings else tangents
+        readings = cache(lambda: system.readings.slopes(self.w, tangents))
 
         def moved(bed: str, name: str) -> np.ndarray:
             if (bed, name) not in known:
@@ -280,10 +300,13 @@ class Solution:
             if isinstance(name, At):
                 return self._slope_at(name, moved)
             if name in system.rows:
-                return readings[system.rows[name]]
+                return readings()[system.rows[name]]
             if isinstance(result := self.sheet.results.get(name), Peak):
                 return self._slope_of_peak(result, moved)
-            return tangents[system.slots[name]]
+            if name in system.slots or (formula := self.sheet.formula(name)) is None:
+                return tangents[system.slots[name]]
+            rows = np.array([row(term) for term in formula.terms]).reshape(-1, tangents.shape[1])
+            return formula.derivatives([self[term] for term in formula.terms])[0] @ rows
 
         return np.array([row(name) for name in results]).reshape(len(results), tangents.shape[1])
 

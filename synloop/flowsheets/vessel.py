@@ -15,7 +15,7 @@ from synloop.flowsheets.assembly import new_flowsheet
 from synloop.flowsheets.compiler import compile_model, export, leaves_of
 from synloop.flowsheets.feeds import feed_state
 from synloop.models.builder import plain
-from synloop.models.results import Peak, Reading
+from synloop.models.results import Reading
 from synloop.reports.outcome import Drawing, Edge, Node
 from synloop.solver.graph import Graph
 
@@ -28,7 +28,7 @@ class Vessel(Sheet):
         self.model, self.variables = new_flowsheet(spec)
         self.fs = self.model.fs
         self.fs.definitions = ConstraintList()
-        self.results: dict[str, Reading | Peak] = {}
+        self.results: dict[str, Any] = {}
         self._drawing = Drawing([], [])
         self._definitions: list[tuple[Any, Scalar]] = []
         self.build()

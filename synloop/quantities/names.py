@@ -26,8 +26,18 @@ def expanded(table: Mapping[str, T], names: Collection[str]) -> dict[str, T]:
     return {name: table.get(name, item) for pattern, item in table.items() for name in matching(pattern, names)}
 
 
-def is_difference(name: str) -> bool:
+class DerivedUnit(str):
+    """The SI unit of a result that a user defines. It knows what the names of other results say of them."""
+
+    shown: str | None = None
+    """The unit that the case declares, in which people read it."""
+    difference: bool = False
+
+
+def is_difference(name: str, unit: str | None = None) -> bool:
     """Whether a result is one pressure or temperature less another, so that barg and degC have no zero to shift."""
+    if isinstance(unit, DerivedUnit):
+        return unit.difference
     return _DIFFERENCE.search(name.rpartition(".")[2]) is not None
 
 

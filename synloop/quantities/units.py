@@ -213,7 +213,9 @@ def display(name: str, si_value: Any, si_unit: str) -> tuple[Any, str]:
 
     The unit depends only on the name and the SI unit, and has no offset, so it suits differences and errors too.
     """
-    scale, label = _display_unit(name, si_unit)
+    shown = getattr(si_unit, "shown", None) or ""
+    is_declared = shown and not parse_unit(shown).offset
+    scale, label = (parse_unit(shown).scale, unit_label(shown)) if is_declared else _display_unit(name, str(si_unit))
     return (si_value if scale == 1 else si_value / scale), label
 
 

@@ -137,6 +137,11 @@ class Spec(Studies):
         return inputs
 
     @cached_property
+    def currency(self) -> str:
+        """That of the case's prices, if they state one."""
+        return next((item.currency for item in self.inputs.values() if item.currency and item), "")
+
+    @cached_property
     def notes(self) -> list[str]:
         """The conventions that were assumed in reading the case, for the warnings of its results."""
         return notes_in(self.settings)

@@ -12,7 +12,7 @@ from synloop.quantities.expressions import parse
 from synloop.quantities.expressions.dimensions import Kind, kind_of
 from synloop.quantities.expressions.expression import Expression, in_order
 from synloop.quantities.fields import HERE, Section
-from synloop.quantities.names import is_difference
+from synloop.quantities.names import DerivedUnit, is_difference
 from synloop.quantities.units import quoted
 from synloop.quantities.unittext import UnitError, parse_unit
 
@@ -69,12 +69,7 @@ class Derived:
 
     name: str
     expression: Expression
-    unit: str
-    """The SI unit."""
-    shown: str | None = None
-    """The unit that the case declares, in which people read it."""
-    difference: bool = False
-    """Whether it is a difference, so that a limit of "10 degC" on it means 10 K."""
+    unit: DerivedUnit
 
 
 def derive(
@@ -112,7 +107,9 @@ def derive(
                 kinds[used] = kind.times(money) if _MONEY.fullmatch(used) and not kind.currencies else kind
         kind = kinds[name] = replace(kind_of(expression, kinds, field), shifted=None)
         _check_unit(kind, shown, field)
-        derived.append(Derived(name, expression, kind.unit, shown, difference=kind.level == 0))
+        unit = DerivedUnit(kind.unit)
+        unit.shown, unit.difference = shown, kind.level == 0
+        derived.append(Derived(name, expression, unit))
     return derived
 
 

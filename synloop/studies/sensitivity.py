@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from synloop.engine.solution import At
-from synloop.errors import InputError, SolveError
+from synloop.errors import InputError, SolveError, no_value
 from synloop.quantities.names import matching
 from synloop.quantities.units import display, headed, quoted
 from synloop.reports.outcome import Table
 from synloop.result import Result
 from synloop.schema.common import is_share
 from synloop.studies.specify import Specified
-from synloop.studies.targets import check_name
+from synloop.studies.targets import check_name, check_result
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -30,9 +30,16 @@ def sensitivities(result: Result, results: Any = None, inputs: Any = None) -> Da
     solution = result.solution
     fixed, free = (list(result.fixed), list(result.free)) if isinstance(result, Specified) else ([], [])
     given = [*fixed, *(name for name in solution.sheet.inputs if name not in free)]
-    columns = given if inputs is None else _chosen(inputs, given, "inputs", "an input")
+    columns = given if inputs is None else _chosen(inputs, given, "inputs")
     computed = [name for name in result.values if name not in given]
-    labels = computed if results is None else _chosen(results, list(result.values), "results", "a result")
+    labels = computed if results is None else _chosen(results, list(result.values), "results")
+    for name in columns:
+        check_name(name, given, "inputs", "an input")
+    asked = [label for label in labels if isinstance(label, str) and label not in result.values]
+    for text in asked:
+        check_result(solution.sheet, text, "results")
+    if absent := solution.absent(asked):
+        raise InputError(f"results: {no_value(absent)}")
     rows = [label if isinstance(label, str) else At.of(*label) for label in labels]
 
     # A mole fraction's change is made up by all the others, so each is differentiated on its own.
@@ -61,13 +68,11 @@ def _columns(
     return dict(zip([*fixed, *plain], table.T, strict=True))
 
 
-def _chosen(wanted: Any, known: list[str], argument: str, what: str) -> list[Any]:
+def _chosen(wanted: Any, known: list[str], argument: str) -> list[Any]:
     chosen: list[Any] = []
     for item in wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]:
         if isinstance(item, str):
-            for name in matching(item, known):
-                check_name(name, known, argument, what)
-                chosen.append(name)
+            chosen += matching(item, known)
         elif argument == "results" and isinstance(item, tuple) and len(item) == 2 and isinstance(item[0], str):
             chosen.append(item)
         else:
@@ -94,7 +99,9 @@ class WithSensitivities(Result):
 
         sheet, frame = self.solution.sheet, self._frame
         free = self._result.free if isinstance(self._result, Specified) else ()
-        shown = [name for name in (*free, *sheet.headline) if name in frame.index] or list(frame.index[:6])
+        shown = [name for name in (*free, *sheet.derived, *sheet.headline) if name in frame.index] or list(
+            frame.index[:6]
+        )
         sizes, per = zip(*(display(name, 1.0, sheet.unit(name)) for name in frame.columns), strict=True)
         brief = DataFrame({"input": list(frame.columns), "per": per})
         for name in shown:

@@ -10,12 +10,13 @@ import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synloop.errors import InputError, SolveError
+from synloop.errors import InputError, SolveError, no_value
 from synloop.quantities.fields import marked_si, validate
 from synloop.quantities.units import assumed, display, in_words
 from synloop.reports.outcome import Table
@@ -46,6 +47,11 @@ class Specified(Result):
         super().__init__(case, solution)
         self.fixed, self.free, self._miss = fixed, {name: solution[name] for name in free}, miss
         self.notes: list[str] = []
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """A target that is an expression is among them, under its text."""
+        return self.solution.values | {name: self.solution[name] for name in self.fixed}
 
     @property
     def warnings(self) -> list[str]:
@@ -143,8 +149,8 @@ class _Search:
             except (InputError, SolveError) as error:
                 self._failure = self._failure or str(error)
                 return None
-            if absent := self._sheet.absent(solution) & self.targets.keys():
-                self._failure = self._failure or f"{', '.join(absent)} has no value: that phase or event is absent."
+            if absent := solution.absent(self.targets):
+                self._failure = self._failure or no_value(absent)
                 return None
             values = np.array([solution[name] for name in self.targets])
             if not self._solved():  # a target near zero is no measure of the result's size

@@ -29,7 +29,7 @@ class Range:
 def amount(case: Case, value: Any, name: str, unit: str, table: str) -> float:
     """A value that the study's `table` gives for `name`. Only in a case file does it need a unit."""
     measure = case.spec.inputs.get(name)
-    difference = measure.kind.difference if measure is not None else is_difference(name)
+    difference = measure.kind.difference if measure is not None else is_difference(name, unit)
     plain_is_si = isinstance(value, Si) or case.path is None
     basis = basis_of(name) if measure is None else measure.kind.basis
     for price in (item for item in case.spec.inputs.values() if item.currency and item and unit.startswith("1/")):
@@ -40,6 +40,12 @@ def amount(case: Case, value: Any, name: str, unit: str, table: str) -> float:
 def check_name(name: str, known: Collection[str], table: str, what: str = "a result") -> None:
     if name not in known:
         raise InputError(f"{table}: {quoted(name)} is not {what} of this case. {suggestion(name, known)}")
+
+
+def check_result(sheet: Sheet, text: str, table: str) -> None:
+    """Refuse what is neither a name nor an expression that depends on one."""
+    if (formula := sheet.formula(text, table)) is not None and not formula.terms:
+        raise InputError(f"{table}: {quoted(text)} is a constant. Give a result, or an expression of results.")
 
 
 def ranges(case: Case, wanted: Mapping[str, Any], table: str, now: Mapping[str, float]) -> tuple[Case, list[Range]]:
@@ -87,7 +93,7 @@ def targets_of(case: Case, fix: Mapping[str, Any]) -> dict[str, float]:
     for name in fix:
         if name in sheet.inputs:
             raise InputError(f"specify.fix: {name} is an input of this case. Set it, and fix only results.")
-        check_name(name, sheet.results, "specify.fix")
+        check_result(sheet, name, "specify.fix")
     return {name: amount(case, value, name, sheet.unit(name), "specify.fix") for name, value in fix.items()}
 
 

@@ -100,7 +100,9 @@ def read_table(
             notes,
             "" if own is None else own.currency,
             basis_of(column.name) if own is None else own.kind.basis,
-            difference=is_difference(column.name) if own is None else own.kind.difference,
+            difference=is_difference(column.name, vocabulary.units[column.name][0])
+            if own is None
+            else own.kind.difference,
             any_basis=bool(fraction and fraction[1] in molar_masses),
         )
 

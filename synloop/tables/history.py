@@ -200,7 +200,7 @@ class _Reader:
                 )
             if tag.unit is None:
                 tag.unit = self.vocabulary.si_unit(tag.name, written or "") or options[0]
-            convert: Any = converter(written or "", tag.unit, where, difference=is_difference(tag.name))
+            convert: Any = converter(written or "", tag.unit, where, difference=is_difference(tag.name, options[0]))
             with np.errstate(over="ignore"):
                 numbers[places] = convert(numbers[places])
             if note := parse_unit(written or "").note:

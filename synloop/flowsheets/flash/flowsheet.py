@@ -141,7 +141,7 @@ class Flash(Vessel):
             stage.start(flashed, answer)
 
     def absent(self, solution: Any) -> set[str]:
-        return set(self.results.keys() - solution.numbers.keys())
+        return set(self.system.rows.keys() - solution.numbers.keys())
 
     def warnings(self, solution: Any) -> list[str]:
         feed, drum = solution.flashed.feed, solution.flashed.drum

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -36,11 +35,12 @@ class FlashSolution(VesselSolution):
     def __getitem__(self, name: str | At) -> float:
         if name in self.numbers:
             return self.numbers[name]
-        return math.nan if name in self.sheet.results else super().__getitem__(name)
+        return np.nan if name in self.system.rows else super().__getitem__(name)
 
     @cached_property
     def values(self) -> dict[str, float]:
-        return self.numbers
+        absent = self.absent(self.sheet.derived)
+        return self.numbers | {name: self[name] for name in self.sheet.derived if name not in absent}
 
     @cached_property
     def w(self) -> np.ndarray:  # type: ignore[override]

@@ -217,7 +217,7 @@ class _Run:
             )
 
     def results(self, solution: Solution) -> list[float]:
-        absent, numbers = solution.sheet.absent(solution), []
+        absent, numbers = solution.absent(n for n in self._quantities if n in solution.sheet.results), []
         for observation in self._observations:
             with _naming((observation.source, observation.row)):
                 if observation.quantity in absent:

@@ -36,7 +36,8 @@ def selected(tables: Sequence[DataTable], settings: Fit, short_from: int = 0) ->
             first = short_from if any(_SHORT.get(key.lower()) == name for key in limits) else 0
             for table, flags in zip(tables[first:], dropped[first:], strict=True):
                 if name in table.units:
-                    limit = quantity(given, table.units[name], f"fit.{field}.{name}", difference=is_difference(name))
+                    unit = table.units[name]
+                    limit = quantity(given, unit, f"fit.{field}.{name}", difference=is_difference(name, unit))
                     flags[(sign * (table.frame[name] - limit) > 1e-9 * abs(limit)).to_numpy()] = True
     if all(flags.all() for flags in dropped):
         raise InputError("No row of the data is left by `at_least`, `at_most` and `exclude`. Widen the range.")

@@ -60,7 +60,7 @@ def screen(record: Record, design: dict[str, float]) -> None:
 def _impossible(instrument: Instrument) -> np.ndarray:
     """Such as -9999, which some historians write for no reading."""
     values, unit = instrument.signal.values, instrument.signal.unit
-    if unit in ("K", "Pa") and not is_difference(instrument.name):
+    if unit in ("K", "Pa") and not is_difference(instrument.name, unit):
         return values <= 0
     if unit in FLOWS:
         return values < -0.2 * np.quantile(abs(values), 0.75)

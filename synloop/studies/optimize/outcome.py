@@ -66,14 +66,14 @@ class Optimum(ByName):
     @cached_property
     def values(self) -> dict[str, float]:
         """Every result and input at the optimum."""
-        return _with_margin(self._best.solution, self._margin)
+        return self._values(self._best.solution, self._margin)
 
     @cached_property
     def start(self) -> dict[str, float]:
         """Every result and input of the case as it was given. Empty if that has no solution."""
         if self._start is None:
             return {}
-        return _with_margin(self._start.solution, self._margin_of(self._start.case, self._start.solution))
+        return self._values(self._start.solution, self._margin_of(self._start.case, self._start.solution))
 
     @property
     def active(self) -> list[dict[str, Any]]:
@@ -180,6 +180,12 @@ class Optimum(ByName):
         """The case file leaves out [fit], whose data belong to another design and to another folder."""
         return self.case.edited({"fit": None}).as_file("optimum.toml")
 
+    def _values(self, solution: Solution, margin: float | None) -> dict[str, float]:
+        """With the expressions that the problem holds, each under its text."""
+        named = [self.objective, *(term for limit in self._limits for term in limit.terms)]
+        found = {name: solution[name] for name in named if name != MARGIN} | {MARGIN: margin}
+        return solution.values | {name: x for name, x in found.items() if x is not None and not math.isnan(x)}
+
     def _summary(self, local: Local) -> dict[str, float]:
         return {self.objective: local.objective, **{name: local.solution[name] for name in self.inputs}}
 
@@ -213,7 +219,3 @@ class Optimum(ByName):
         except SolveError:
             return math.nan
         return margin(solution, turn, simulator.tear) if turn else None
-
-
-def _with_margin(solution: Solution, margin: float | None) -> dict[str, float]:
-    return solution.values if margin is None or math.isnan(margin) else solution.values | {MARGIN: margin}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
@@ -14,7 +15,7 @@ from synloop.quantities.units import as_written, assumed, in_words
 from synloop.schema.optimize import Optimize
 from synloop.schema.specify import require_balance
 from synloop.studies.optimize.blow_out import MARGIN
-from synloop.studies.targets import Range, amount, check_name, targets_of
+from synloop.studies.targets import Range, amount, check_result, targets_of
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -88,7 +89,8 @@ class Problem:
     def _check(self, name: str, table: str) -> None:
         if name == MARGIN and name not in self._known:
             raise InputError(f"{table}: this case has no {MARGIN}. Only a converter that heats its own feed has one.")
-        check_name(name, self._known, table)
+        if name != MARGIN:
+            check_result(self._sheet, name, table)
 
     def _stated_limits(self) -> Iterator[Limit]:
         least, most = sides = dict[str, float](), dict[str, float]()
@@ -110,6 +112,7 @@ class Problem:
         known = list(dict.fromkeys(self._known))
         for label, value in self.settings.totals.items():
             terms = tuple(name for part in label.split("+") for name in matching(part.strip(), known))
+            terms = terms if set(terms) <= set(known) or not re.search(r"[()\[ ]", label) else (label,)
             for name in terms:
                 self._check(name, "optimize.totals")
             unit = self.unit(terms[0])

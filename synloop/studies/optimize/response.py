@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from synloop.engine.model import STEP
-from synloop.errors import SolveError
+from synloop.errors import SolveError, no_value
 from synloop.studies.optimize.blow_out import MARGIN, blow_out, margin
 from synloop.studies.optimize.tracking import Expansion, Tracker
 
@@ -32,8 +32,8 @@ class Point:
         self._response, self.changes = response, changes
         self.solution = solution = response.tracker.solve(changes)
         self._plain = [name for name in response.results if name != MARGIN]
-        if absent := solution.sheet.absent(solution).intersection(self._plain):
-            raise SolveError(f"{', '.join(absent)} has no value there: that phase or event is absent.")
+        if absent := solution.absent(self._plain):
+            raise SolveError(no_value(absent))
         self.values = np.array([solution[name] for name in self._plain])
         if MARGIN in response.results:
             self._top = top = response.tracker.tear.top

@@ -42,6 +42,17 @@ class Expansion:
 
     def derivatives(self, results: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         """The gradient and the Hessian of each result. That of a peak leaves out the shift of its place."""
+        solution = self.solution
+        formulas = {name: f for name in results if name not in solution.given and (f := solution.sheet.formula(name))}
+        own = [term for name in results for term in (formulas[name].terms if name in formulas else [name])]
+        found = dict(zip(own, zip(*self._of_the_model(own), strict=True), strict=True))
+        for name, formula in formulas.items():
+            first, second = formula.derivatives([solution[term] for term in formula.terms])
+            g, H = (np.array([found[term][order] for term in formula.terms]) for order in (0, 1))
+            found[name] = first @ g, np.nan_to_num(np.tensordot(first, H, 1) + g.T @ second @ g, posinf=0, neginf=0)
+        return np.array([found[name][0] for name in results]), np.array([found[name][1] for name in results])
+
+    def _of_the_model(self, results: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         solution, system, size = self.solution, self.solution.system, len(self.inputs)
         slopes = solution.slopes(results, np.hstack([self.tangents, self._bends]))
         gradients, bends = slopes[:, :size], slopes[:, size:]

@@ -36,8 +36,9 @@ def sweep(
             raise InputError(f"{column.name} is both swept and fitted. Sweep another input, or leave out uncertainty.")
         if case.spec.specify is not None and column.name in case.spec.specify.free:
             raise InputError(f"{column.name} is free in [specify], so it is computed. Sweep the fixed result instead.")
-    outcome = Sweep(case, planned, [show] if isinstance(show, str) else list(show), uncertainty)
-    solve_all(Job(case, uncertainty), planned, outcome.record, workers, executor, progress)
+    shown = [show] if isinstance(show, str) else list(show)
+    outcome = Sweep(case, planned, shown, uncertainty)
+    solve_all(Job(case, uncertainty, shown), planned, outcome.record, workers, executor, progress)
     failures = list(outcome.failures.values())
     if len(failures) == len(planned) and all(failure.bad_input for failure in failures):
         raise InputError(f"No point of the sweep is valid. {outcome.failures[0].error}")

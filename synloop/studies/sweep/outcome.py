@@ -164,6 +164,9 @@ class Sweep(OfCase):
     def _add(self, layout: Layout) -> None:
         """Make room for the names of a flowsheet."""
         units = self._units | dict(layout.units)
+        for text in layout.refused.keys() - units.keys():
+            if " " in text:
+                raise UnknownName(layout.refused[text])
         self._check_names(self._show, units)
         if added := len(units) - len(self._units):
             self._numbers = np.pad(self._numbers, ((0, 0), (0, 0), (0, added)), constant_values=math.nan)

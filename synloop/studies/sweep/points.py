@@ -16,6 +16,7 @@ import numpy as np
 from synloop.errors import InputError, suggestion
 from synloop.files import file_of
 from synloop.quantities.fields import Measure, Quantity, Si
+from synloop.quantities.names import is_difference
 from synloop.quantities.units import (
     LEADING_NUMBER,
     as_written,
@@ -294,7 +295,8 @@ def _targets(case: Case) -> dict[str, Measure]:
         return {}
     sheet = case.simulator.system.sheet
     fixed = targets_of(case, case.spec.specify.fix)
-    return {name: Quantity(sheet.unit(name)).parse(Si(target), name) for name, target in fixed.items()}
+    kinds = {name: Quantity(sheet.unit(name), difference=is_difference(name, sheet.unit(name))) for name in fixed}
+    return {name: kinds[name].parse(Si(target), name) for name, target in fixed.items()}
 
 
 def _trial(case: Case, name: str, values: list[Any], firsts: Mapping[str, Any]) -> Case:

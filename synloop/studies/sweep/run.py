@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -40,11 +40,23 @@ class Layout:
     units: Mapping[str, str]
     inputs: frozenset[str]
     headline: tuple[str, ...]
+    expressions: tuple[str, ...]
+    refused: Mapping[str, str]
+    """What is wrong with each text that was to be shown and cannot be."""
 
     @classmethod
-    def of(cls, sheet: Sheet) -> Layout:
+    def of(cls, sheet: Sheet, shown: Sequence[str]) -> Layout:
+        """With those of the expressions `shown` that this flowsheet can work out."""
         units = {name: sheet.unit(name) for name in (*sheet.results, *sheet.inputs)}
-        return cls(units, frozenset(sheet.inputs), tuple(sheet.headline))
+        asked, refused = [text for text in shown if text not in units], {}
+        for text in asked:
+            try:
+                sheet.formula(text, "show")
+                units[text] = sheet.unit(text)
+            except InputError as error:
+                refused[text] = str(error)
+        headline = (*sheet.spec.results, *sheet.headline)
+        return cls(units, frozenset(sheet.inputs), headline, tuple(text for text in asked if text in units), refused)
 
 
 class Solved(NamedTuple):
@@ -67,8 +79,8 @@ Record = Callable[[int, Solved | Failed], None]
 class Job:
     """What it takes to solve any point. It pickles."""
 
-    def __init__(self, case: Case, uncertainty: Uncertainty | None) -> None:
-        self.case, self.uncertainty = case, uncertainty
+    def __init__(self, case: Case, uncertainty: Uncertainty | None, show: Sequence[str] = ()) -> None:
+        self.case, self.uncertainty, self.show = case, uncertainty, tuple(text for text in show if type(text) is str)
         self.token = _tokens.setdefault(case, uuid.uuid4().hex)
 
     def solve(self, changes: Mapping[str, Any]) -> Solved | Failed:
@@ -86,7 +98,8 @@ class Job:
         result = self.case.solve(changes)
         solution = result.solution
         solution.others = None  # spares the search for the other steady states
-        layout, values = solution.system.cached(Layout, lambda: Layout.of(solution.sheet)), result.values
+        layout = solution.system.cached((Layout, self.show), lambda: Layout.of(solution.sheet, self.show))
+        values = result.values | {text: solution[text] for text in layout.expressions}
         numbers = np.array([values.get(name, math.nan) for name in layout.units])
         errors = None if self.uncertainty is None else self.uncertainty.std_errors(result, list(layout.units))
         return Solved(layout, numbers, errors, result.warnings)

@@ -30,7 +30,10 @@ class Uncertainty:
         """NaN for a name that is an input or has no value."""
         from synloop.studies.sensitivity import sensitivities
 
-        frame = sensitivities(result, None, list(self.values))
+        sheet = result.solution.sheet
+        held = getattr(result, "fixed", {}).keys() | sheet.inputs.keys() - getattr(result, "free", {}).keys()
+        held |= set(result.solution.absent(names))
+        frame = sensitivities(result, [name for name in names if name not in held], list(self.values))
         slopes = frame.to_numpy()
         variances = np.maximum(((slopes @ self.covariance) * slopes).sum(axis=1), 0.0)
         known = dict(zip(frame.index.tolist(), np.sqrt(variances).tolist(), strict=True))
