@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, suggestion
 from synloop.quantities.names import expanded
+from synloop.quantities.relative import absolute
 from synloop.quantities.units import is_plain, quoted, to_si
 from synloop.result import Result
-from synloop.schema.changes import changed, for_a_file, in_si
+from synloop.schema.changes import as_spelled_in, changed, for_a_file, in_si
 from synloop.schema.kinds import read_spec
 from synloop.schema.specify import refuse_results, with_new_targets
 from synloop.tables.casefile import check_depth, locate, read_case
@@ -311,11 +312,19 @@ class Case:
         return case, {name: case._in_si(name, value) for name, value in changes.items() if case.takes(name, value)}
 
     def _by_name(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
-        """The changes as a dictionary, with an entry for each name that a star stands for."""
+        """The changes as a dictionary, with an entry for each name that a star stands for, and none relative."""
         if not hasattr(changes, "items") or not all(isinstance(name, str) for name, _ in changes.items()):
             raise InputError("Give changes as a dictionary by dotted name, like {'feed.pressure': '200 bar'}.")
         changes = changes if isinstance(changes, dict) else dict(changes.items())  # a row of a DataFrame, say
-        return expanded(changes, self.spec.settings) if any("*" in name for name in changes) else changes
+        changes = expanded(changes, self.spec.settings) if any("*" in name for name in changes) else changes
+        return {name: self.absolute(name, value) for name, value in changes.items()}
+
+    def absolute(self, name: str, value: Any) -> Any:
+        """What a value like "0.5 x" or "10 K more" comes to for this input. Any other is left as it is."""
+        if not isinstance(value, str):
+            return value
+        inputs = self.spec.inputs
+        return absolute(value, inputs.get(as_spelled_in(inputs, name), self.spec.settings.get(name)), name)
 
     def takes(self, name: str, value: Any) -> bool:
         """Whether the compiled model can take this value as it is."""

@@ -16,6 +16,7 @@ MAX_LENGTH = 120
 _NUMBER = re.compile(r"\s*([-+]?(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)\s*(.*)", re.DOTALL)
 LEADING_NUMBER = re.compile(r"\s*[-+−]?(?:[0-9][0-9_]*\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _MONEY_FIRST = re.compile(r"\s*([^-+.\d\s]{1,3}) ?([-+]?[0-9][0-9_.]*)\s*(.*)", re.DOTALL)
+_RELATIVE = re.compile(rf"({LEADING_NUMBER.pattern})\s*[x×]\s*|({LEADING_NUMBER.pattern}.*)\s(more|less)\s*")
 _EXAMPLES = {
     "K": "K or degC",
     "Pa": "bar, atm or Pa",
@@ -105,6 +106,12 @@ def assumed(values: Mapping[str, Any]) -> list[str]:
     return [f"{', '.join(concerned)}: {note}" for note, concerned in names.items()]
 
 
+def relative_form(value: object) -> tuple[str, str] | None:
+    """The size and the last word of "0.5 x", "10 K more" or "5 % less"."""
+    found = _RELATIVE.fullmatch(value) if isinstance(value, str) and len(value) <= MAX_LENGTH else None
+    return None if found is None else ((found[1] or found[2]).strip(), found[3] or "x")
+
+
 def is_plain(value: object) -> bool:
     """Whether this is a number with no unit."""
     return isinstance(value, (float, int, Real)) and not isinstance(value, bool)
@@ -124,6 +131,11 @@ def _split(value: Any, field: str, difference: bool) -> tuple[float, Unit | None
     if isinstance(value, str):
         if len(value) > MAX_LENGTH:
             raise InputError(f"{field}: {quoted(value)} is too long; a quantity has at most {MAX_LENGTH} characters.")
+        if value.rstrip().endswith(("x", "×", "more", "less")) and relative_form(value):
+            raise InputError(
+                f"{field}: {quoted(value)} is relative, but here the case has no input to start from. Give the value "
+                "itself."
+            )
         text = value.replace("−", "-")
         if (price := _MONEY_FIRST.fullmatch(text)) and currency_of(price[1]):  # $600/t
             text = f"{price[2]} {price[1]} {price[3]}" if price[3][:1] != "," else price[2] + price[3]

@@ -28,7 +28,7 @@ class Range:
 
 def amount(case: Case, value: Any, name: str, unit: str, table: str) -> float:
     """A value that the study's `table` gives for `name`. Only in a case file does it need a unit."""
-    measure = case.spec.inputs.get(name)
+    measure, value = case.spec.inputs.get(name), case.absolute(name, value)
     difference = measure.kind.difference if measure is not None else is_difference(name, unit)
     plain_is_si = isinstance(value, Si) or case.path is None
     basis = basis_of(name) if measure is None else measure.kind.basis

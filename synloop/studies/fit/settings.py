@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from synloop.errors import InputError, suggestion
 from synloop.quantities.fields import Measure, Si
 from synloop.quantities.names import basis_of, expanded, matching
+from synloop.quantities.relative import absolute
 from synloop.quantities.units import quoted, to_si
 from synloop.schema.changes import as_spelled_in
 from synloop.schema.fit import MAX_PARAMETERS, Fit
@@ -79,7 +80,9 @@ def _parameter(name: str, measure: Measure, bounds: tuple[Any, Any]) -> Paramete
     lower, upper = max(kind.lower, 1e-30 if kind.positive else -math.inf), kind.upper
     logarithmic = lower >= 0 and upper > 500 * (measure or 1.0)
     low, high = (
-        default if given in (None, "", default) else quantity(given, measure.unit, field, difference=kind.difference)
+        default
+        if given in (None, "", default)
+        else quantity(absolute(given, measure, field), measure.unit, field, difference=kind.difference)
         for given, default in zip(bounds, (-math.inf, math.inf), strict=True)
     )
     lower, upper = max(lower, low), min(upper, high)

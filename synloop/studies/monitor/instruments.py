@@ -49,7 +49,7 @@ def limits_of(case: Case, settings: Monitor, track: list[str]) -> dict[str, floa
         for name in matching(pattern, track):
             if name not in track:
                 raise InputError(f"monitor.limit: {quoted(name)} is not tracked. {suggestion(name, track)}")
-            limits[name] = quantity(given, case.spec.inputs[name].unit, f"monitor.limit.{name}")
+            limits[name] = quantity(case.absolute(name, given), case.spec.inputs[name].unit, f"monitor.limit.{name}")
     return limits
 
 

@@ -117,7 +117,7 @@ def _ranges(case: Case, vary: Any) -> tuple[Case, dict[str, _Range]]:
         ends = ends_of(marked_si(given))
         if not isinstance(ends, list) or len(ends) != 2:
             raise InputError(f"vary.{name}: {quoted(given)} is not a range. Give its two ends, like '370:460 degC'.")
-        first, second = ends
+        first, second = (case.absolute(name, end) for end in ends)
         case = case.resolve({name: first})[0]
         if name not in case.spec.inputs:
             raise InputError(f"vary: {quoted(name)} is not a number that can be varied. Choose a numeric input.")

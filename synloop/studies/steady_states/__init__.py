@@ -31,7 +31,7 @@ def steady_states(case: Case, vary: str | None, between: Any) -> SteadyStates:
     if vary is not None and (not isinstance(vary, str) or vary not in measures):
         raise _not_an_input(vary, measures)
     measure = _TEMPERATURE if vary is None else measures[vary]
-    limits, unit = (None, measure.unit) if between is None else _ends(between, measure, vary or "the feed temperature")
+    limits, unit = (None, measure.unit) if between is None else _ends(case, between, measure, vary)
     own, simulator = case.solve(), cast("PlantSimulator", case.simulator)
     if not (tears := own.solution.telling_tears):
         note = "This flowsheet recycles neither heat nor gas, so it has one steady state and no turning points."
@@ -85,15 +85,17 @@ def _wide_enough(planes: Iterator[Plane], own: list[Solution]) -> Plane:
     return best
 
 
-def _ends(between: Any, measure: Measure, name: str) -> tuple[tuple[float, float], str]:
+def _ends(case: Case, between: Any, measure: Measure, vary: str | None) -> tuple[tuple[float, float], str]:
     """The range in SI units, and which ones."""
+    name = vary or "the feed temperature"
     ends = share_unit(between.split(":")) if isinstance(between, str) else between
     if isinstance(ends, Mapping) or not hasattr(ends, "__len__") or len(ends) != 2:
         raise InputError(
             f"{name}: {quoted(between)} is not a range. Give its two ends, like ('420 K', '540 K') or, on the command "
             'line, "feed.temperature=420:540 K".'
         )
-    unit = measure.unit_of(next(iter(ends)), name)
+    ends = [case.absolute(vary or "feed.temperature", end) for end in ends]
+    unit = measure.unit_of(ends[0], name)
     numbers = [measure.read(end, unit, name) for end in ends]
     for number, end in zip(numbers, ends, strict=True):
         measure.kind.check(number, name, end, unit)

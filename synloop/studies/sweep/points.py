@@ -17,6 +17,7 @@ from synloop.errors import InputError, suggestion
 from synloop.files import file_of
 from synloop.quantities.fields import Measure, Quantity, Si
 from synloop.quantities.names import is_difference
+from synloop.quantities.relative import absolute
 from synloop.quantities.units import (
     LEADING_NUMBER,
     as_written,
@@ -262,6 +263,9 @@ def _column(case: Case, name: str, values: Span | list[Any], listed: list[Any], 
     if isinstance(values, Span) and not numeric:
         raise InputError(f"{name[:80]}: FROM and TO must be numbers. Write a range or a list like {_EXAMPLE}.")
     spec, targets = case.spec, _targets(case)
+    listed = [
+        absolute(value, targets.get(name), name) if name in targets else case.absolute(name, value) for value in listed
+    ]
     if numeric and name not in spec.inputs and name not in targets:
         spec = _trial(case, name, [listed[0], listed[len(listed) // 2], listed[-1]], firsts).spec
     measure = {**spec.settings, **spec.inputs, **targets}.get(name)
