@@ -18,6 +18,7 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.2
   - pint>=0.24
+  - platformdirs>=3
   - pyarrow>=15
   - pydantic>=2.9
   - pyomo>=6.10,<7

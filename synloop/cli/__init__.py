@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import synloop
+from synloop.cli import caching
 from synloop.cli.commands import STUDIES
 from synloop.cli.parser import parse
 from synloop.errors import InputError, SolveError
@@ -27,7 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     argv = sys.argv[1:] if argv is None else list(argv)
     try:
         arguments = parse(argv or ["--help"])
-        return {"examples": _examples, "plant": _plant}.get(arguments.command, _study)(arguments)
+        with caching.switched_off(getattr(arguments, "no_cache", False)):
+            others = {"examples": _examples, "plant": _plant, "cache": caching.command}
+            return others.get(arguments.command, _study)(arguments)
     except InputError as error:
         return _fail(BAD_INPUT, "invalid", str(error), "--json" in argv)
     except SolveError as error:

@@ -32,6 +32,7 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument("--json", action="store_true", help="print one JSON object, in SI units")
         sub.add_argument("--out", metavar="DIR", help="save JSON, tables, plots and an HTML report there")
         sub.add_argument("--xlsx", action="store_true", help="with --out, save the tables as a workbook too")
+        sub.add_argument("--no-cache", action="store_true", help="neither read nor keep compiled models on disk")
         return sub
 
     _add_run_options(command("run", "solve a case"))
@@ -53,6 +54,9 @@ def _parser() -> argparse.ArgumentParser:
 
     examples = commands.add_parser("examples", help="list the shipped cases, or copy one here to edit")
     examples.add_argument("name", nargs="?", metavar="NAME")
+    cache = commands.add_parser("cache", help="show where compiled models are kept, or clear them")
+    cache.add_argument("action", nargs="?", choices=("show", "clear"), default="show")
+    cache.add_argument("--json", action="store_true", help="print one JSON object")
     return parser
 
 

@@ -8,9 +8,11 @@ from synloop.engine.model import Model, Tear
 from synloop.engine.sheet import Network
 from synloop.engine.simulator import PlantSimulator
 from synloop.engine.solution import Solution
+from synloop.engine.stored import kept
 from synloop.engine.system import System
 from synloop.flowsheets import checks
 from synloop.flowsheets.feeds import is_by_mass
+from synloop.flowsheets.keys import key_of
 from synloop.flowsheets.plant import Plant
 from synloop.models.results import Peak, Reading
 from synloop.models.units import Bed
@@ -58,7 +60,7 @@ class PlantSheet(Network):
 
     @classmethod
     def system(cls, spec: Any, elements: int, wet: frozenset[str]) -> System:
-        model = cls._compiler(spec, elements, wet).model
+        model = kept(key_of(spec, cls, elements, wet), lambda: cls._compiler(spec, elements, wet).model)
         return System(model, cls(spec, model, wet))
 
     @classmethod
