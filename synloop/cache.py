@@ -23,7 +23,7 @@ __all__ = ["clear", "folder", "is_on", "limit", "usage"]
 
 DEFAULT_MEGABYTES = 200.0
 _LIBRARIES = ("casadi", "chemicals", "idaes-pse", "numpy", "pint", "pydantic", "pyomo", "scipy")
-_OURS = re.compile(r"[0-9a-f]{40}\.(model|kernel)|\.synloop-[0-9a-f]{12}\.tmp")
+_OURS = re.compile(r"[0-9a-f]{40}\.model|\.synloop-[0-9a-f]{12}\.tmp")
 _SEAL = hashlib.sha256().digest_size
 
 
@@ -65,9 +65,9 @@ def clear() -> int:
     return sum(_remove(path) for *_, path in _entries())
 
 
-def name_for(kind: str, *parts: str) -> str:
-    """The name of the "model" or "kernel" that is made of these parts."""
-    return f"{hashlib.sha256(repr(parts).encode()).hexdigest()[:40]}.{kind}"
+def name_for(*parts: str) -> str:
+    """The name of the entry that is made of these parts."""
+    return f"{hashlib.sha256(repr(parts).encode()).hexdigest()[:40]}.model"
 
 
 def read(name: str) -> bytes | None:

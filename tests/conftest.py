@@ -11,11 +11,11 @@ from synloop.cli import main
 
 
 def pytest_configure(config):
-    """The tests keep compiled models in a folder of their own, which their processes share, and call no C compiler."""
+    """The tests keep compiled models in a folder of their own, which their processes share."""
     if not hasattr(config, "workerinput"):
         folder = tempfile.TemporaryDirectory(prefix="synloop-tests-", ignore_cleanup_errors=True)
         config.add_cleanup(folder.cleanup)
-        os.environ.update(SYNLOOP_CACHE_DIR=folder.name, SYNLOOP_CACHE="on", SYNLOOP_CACHE_MB="", SYNLOOP_NATIVE="off")
+        os.environ.update(SYNLOOP_CACHE_DIR=folder.name, SYNLOOP_CACHE="on", SYNLOOP_CACHE_MB="")
 
 
 @pytest.fixture(scope="session")

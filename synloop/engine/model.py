@@ -157,6 +157,8 @@ class Model:
     shared: int = 0
     """The first so many slots are the same on every mesh."""
     least_flow: int | None = None
+    pressures: list[int] = field(default_factory=list)
+    """The slots of the streams' pressures, which start from the highest that is given."""
     steps: list[Step] = field(default_factory=list)
     variables: dict[str, dict[str, int]] = field(default_factory=dict)
     """For each unit, the slots that its own `start` may set."""

@@ -29,7 +29,7 @@ def kept(key: str | None, make: Callable[[], Model]) -> Model:
     """The model under this key in the cache, or else a new one, which is put there. With no key it is only made."""
     if key is None or not cache.is_on() or (software := cache.software()) is None:
         return make()
-    name = cache.name_for("model", software, key)
+    name = cache.name_for(software, key)
     if (data := cache.read(name)) is not None:
         with suppress(ValueError, TypeError, LookupError, RuntimeError):
             return from_bytes(data)

@@ -172,8 +172,7 @@ class Compiler:
         model.elements, model.shared, model.least_flow = site.elements, self._shared, graph.index(site.least_flow)
         model.limits = [Limit(unit, message, values) for unit, _, message, values in site.limits]
         model.variables = {u: {n: graph.index(v) for n, v in named.items()} for u, named in site.variables.items()}
-        highest = max((float(number) for number in assembly.spec.inputs.values() if number.unit == "Pa"), default=1e5)
-        model.initial[[graph.index(line.block.pressure) for line in site.lines.values()]] = highest
+        model.pressures = [graph.index(line.block.pressure) for line in site.lines.values()]
 
         number, first = {id(row): k for k, row in enumerate(self._rows)}, 0
         for name, stage in site.stages.items():

@@ -15,7 +15,7 @@ class _UsersCode(Exception):
 def key_of(spec: Any, *choices: Any) -> str | None:
     """`choices` are whatever else the model was built from. None if the case holds Python code of its user's."""
     try:
-        return repr(_plain([type(spec), spec.structure, list(spec.inputs), spec.fluid.names, spec.results, choices]))
+        return repr(_plain([type(spec), spec.structure, list(spec.inputs), spec.fluid.names, choices]))
     except _UsersCode:
         return None
 

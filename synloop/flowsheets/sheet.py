@@ -61,6 +61,9 @@ class PlantSheet(Network):
     @classmethod
     def system(cls, spec: Any, elements: int, wet: frozenset[str]) -> System:
         model = kept(key_of(spec, cls, elements, wet), lambda: cls._compiler(spec, elements, wet).model)
+        inputs = spec.inputs  # a kept model was compiled with other numbers
+        model.initial[[model.slots[name] for name in inputs]] = list(inputs.values())
+        model.initial[model.pressures] = max((p for p in inputs.values() if p.unit == "Pa"), default=1e5)
         return System(model, cls(spec, model, wet))
 
     @classmethod

@@ -14,7 +14,7 @@ from synloop.errors import InputError
 from synloop.quantities.units import display, unit_label
 from synloop.reports.outcome import Table
 from synloop.studies.observations import Observation, measures_results, read_data, runs_of
-from synloop.tables import DataTable
+from synloop.tables.table import DataTable
 
 if TYPE_CHECKING:
     from synloop.case import Case

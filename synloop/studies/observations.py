@@ -13,7 +13,7 @@ from synloop.errors import InputError
 from synloop.quantities.fields import Quantity, Section
 from synloop.quantities.units import as_written
 from synloop.schema.studies import Studies
-from synloop.tables import DataTable, read_table
+from synloop.tables.table import DataTable, read_table
 
 
 @dataclass(frozen=True)

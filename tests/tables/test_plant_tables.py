@@ -12,7 +12,7 @@ from pytest import approx
 
 import synloop
 from synloop.errors import InputError
-from synloop.tables import read_table
+from synloop.tables.table import read_table
 
 FLOW, INLET, OUTLET = "feed.flow", "bed.1.inlet_temperature", "bed.1.outlet_temperature"
 MASSES = {"H2": 2.0, "N2": 28.0, "NH3": 17.0}

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from synloop.errors import InputError
-from synloop.tables import read_table
+from synloop.tables.table import read_table
 
 T, P, X = "feed.temperature", "feed.pressure", "liquid.x.H2"
 NAMES = {T: "K", P: "Pa", X: "", "flow": ("kg/s", "mol/s"), "y.CO": "", "y.Co": "", "properties.cij.H2/NH3": ""}

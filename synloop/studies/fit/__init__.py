@@ -23,7 +23,7 @@ from synloop.tables.casefile import check_depth
 
 if TYPE_CHECKING:
     from synloop.case import Case
-    from synloop.tables import DataTable
+    from synloop.tables.table import DataTable
 
 
 _NO_DATA = "There are no data to fit. Give a table after the case, or name one as `data` under [fit]."

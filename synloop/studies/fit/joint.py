@@ -27,7 +27,7 @@ from synloop.studies.fit.sigmas import Sigmas
 from synloop.studies.fit.systems import System, in_full, pair_of
 from synloop.studies.fit.tie_lines import Equations
 from synloop.studies.observations import profile_names
-from synloop.tables import DataTable
+from synloop.tables.table import DataTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -20,7 +20,7 @@ from synloop.studies.fit.estimate import Estimate
 from synloop.studies.fit.selection import as_csv, listed
 from synloop.studies.fit.settings import spelled
 from synloop.studies.fit.sigmas import Sigmas
-from synloop.tables import DataTable
+from synloop.tables.table import DataTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,7 +9,7 @@ import numpy as np
 
 from synloop.errors import InputError
 from synloop.schema.common import COMPOSITION
-from synloop.tables import DataTable, read_table
+from synloop.tables.table import DataTable, read_table
 
 TEMPERATURE, PRESSURE = "feed.temperature", "feed.pressure"
 PHASES = {"x": "liquid", "y": "vapor"}

@@ -37,7 +37,7 @@ from synloop.studies.fit.selection import listed, selected
 from synloop.studies.fit.sigmas import Sigmas
 from synloop.studies.fit.systems import System, doubts, refuse_other_system
 from synloop.studies.fit.tie_lines import Equations, TieLines
-from synloop.tables import DataTable
+from synloop.tables.table import DataTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -20,7 +20,7 @@ from synloop.studies.fit.reconcile import reconciled
 from synloop.studies.fit.selection import listed
 from synloop.studies.fit.sigmas import Sigma, Sigmas
 from synloop.studies.observations import Observation, Run, runs_of
-from synloop.tables import DataTable
+from synloop.tables.table import DataTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -11,7 +11,7 @@ from synloop.quantities.names import expanded, is_difference
 from synloop.quantities.units import quoted
 from synloop.schema.fit import Fit
 from synloop.studies.fit.settings import quantity
-from synloop.tables import DataTable
+from synloop.tables.table import DataTable
 
 _SHORT = {
     "t": "feed.temperature",

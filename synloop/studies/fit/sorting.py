@@ -12,7 +12,7 @@ from synloop.studies.fit.least_squares import Parameter
 from synloop.studies.fit.settings import is_pair
 from synloop.studies.fit.systems import System, from_table, pair_of, read_as, understood
 from synloop.studies.observations import measures_results, profile_names, read_data
-from synloop.tables import DataTable
+from synloop.tables.table import DataTable
 
 if TYPE_CHECKING:
     from synloop.case import Case

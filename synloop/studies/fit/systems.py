@@ -26,8 +26,8 @@ from synloop.studies.fit.phase_data import (
     spellings,
 )
 from synloop.studies.fit.selection import listed
-from synloop.tables import DataTable
 from synloop.tables.headers import Vocabulary
+from synloop.tables.table import DataTable
 from synloop.tables.thermoml import Compound, Key, Point, read_thermoml
 
 _FOREIGN = 1 / 3

@@ -207,7 +207,7 @@ def _list(case: Case, cells: Mapping[str, list[Any]], notes: Sequence[str] = (),
 
 
 def _table(case: Case, source: Any) -> Plan:
-    from synloop.tables import read_table
+    from synloop.tables.table import read_table
 
     spec = case.spec
     measures = {name: item for name, item in {**spec.settings, **spec.inputs}.items() if isinstance(item, Measure)}
