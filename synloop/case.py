@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from synloop.studies.ranking import Ranking
     from synloop.studies.steady_states.outcome import SteadyStates
     from synloop.studies.sweep.outcome import Sweep
+    from synloop.studies.uncertainty.outcome import Bands
 
 
 _KEPT_VARIANTS = 8
@@ -199,6 +200,24 @@ class Case:
         from synloop.studies.sweep import sweep
 
         return sweep(self, points, show, workers, executor, uncertainty, progress)
+
+    def uncertainty(
+        self,
+        fit: Any = None,
+        *,
+        show: str | Sequence[str] = (),
+        workers: int = 1,
+        executor: Executor | None = None,
+        progress: bool | None = None,
+        **settings: Any,
+    ) -> Bands:
+        """The 95 % interval of every result and profile, and its main cause. A `fit` gives values and their covariance.
+
+        `settings` are keys of [uncertainty]: sigma, between, method, samples and seed. The rest is as for `sweep`.
+        """
+        from synloop.studies.uncertainty.study import uncertainty
+
+        return uncertainty(self, fit, settings, show, workers, executor, progress)
 
     def steady_states(self, vary: str | None = None, between: Any = None) -> SteadyStates:
         """Every steady state, and ignition and blow-out as the input `vary` goes `between` two values.

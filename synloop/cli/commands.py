@@ -96,6 +96,13 @@ def _sweep(case: Case, arguments: argparse.Namespace) -> Outcome:
     return case.sweep(points, show=arguments.show, workers=arguments.workers, uncertainty=arguments.uncertainty)
 
 
+def _uncertainty(case: Case, arguments: argparse.Namespace) -> Outcome:
+    flags = vars(arguments)
+    tables = {key: _pairs(flags[key], key, "uncertainty") for key in ("sigma", "between")}
+    options = {key: flags[key] for key in ("show", "workers", "method", "samples", "seed")}
+    return case.uncertainty(arguments.fit, **tables, **options)
+
+
 def _steady_states(case: Case, arguments: argparse.Namespace) -> Outcome:
     if not arguments.vary:
         return case.steady_states()
@@ -113,5 +120,6 @@ STUDIES = {
     "monitor": _monitor,
     "optimize": _optimize,
     "sweep": _sweep,
+    "uncertainty": _uncertainty,
     "steady-states": _steady_states,
 }

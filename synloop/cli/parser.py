@@ -43,6 +43,7 @@ def _parser() -> argparse.ArgumentParser:
 
     _add_optimize_options(command("optimize", "find the best inputs, as the case's [optimize] table asks"))
     _add_sweep_options(command("sweep", "solve a grid or a table of points"))
+    _add_uncertainty_options(command("uncertainty", "give every result its interval, and say what causes it"))
     states = command("steady-states", "find every steady state, ignition and blow-out")
     states.add_argument(
         "--vary", action="append", metavar="NAME[=FROM:TO]", help="the input to vary; by default feed.temperature"
@@ -136,6 +137,22 @@ def _add_sweep_options(sweep: argparse.ArgumentParser) -> None:
     sweep.add_argument("--show", action="append", default=[], metavar="NAME", help="a result or expression to show")
     sweep.add_argument("--workers", type=int, default=1, metavar="N", help="solve on N processes")
     sweep.add_argument("--uncertainty", metavar="DIR", help="a saved fit: use its values, and give standard errors")
+
+
+def _add_uncertainty_options(bands: argparse.ArgumentParser) -> None:
+    for flag, metavar, summary in (
+        ("--sigma", "NAME=VALUE", 'a standard deviation, like "feed.temperature=2 K" or "feed.flow=3 %% of value"'),
+        ("--between", "NAME=FROM:TO", "an input that may lie anywhere in this range"),
+        ("--show", "NAME", "a result to print; JSON and --out have them all"),
+    ):
+        bands.add_argument(flag, action="append", default=[], metavar=metavar, help=summary)
+    bands.add_argument("--fit", metavar="DIR", help="a saved fit: use its values and their covariance")
+    bands.add_argument(
+        "--method", choices=("auto", "first-order", "sampling"), help="by default first order if it holds"
+    )
+    bands.add_argument("--samples", type=int, metavar="N", help="how many, if it samples; by default 1024")
+    bands.add_argument("--seed", type=int, metavar="N", help="of the samples")
+    bands.add_argument("--workers", type=int, default=1, metavar="N", help="solve on N processes")
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:

@@ -42,6 +42,8 @@ class Measure(float):
     currency: str = ""
     note: str = ""
     """The convention that was assumed in reading its unit."""
+    scatter: float = 0.0
+    """The standard deviation of its logarithm, if it stands for a calibration or a correlation."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Measure, (float(self),), vars(self)

@@ -146,8 +146,8 @@ def profile_figure(solution: Solution, measured: Measured) -> Figure:
         axis.plot(frame["position"], display(name, frame[column], units[column])[0], label="model")
         if name == "temperature" and (tubes := sheet.profile_column(first, "tube_temperature")) in frame:
             axis.plot(frame["position"], frame[tubes], "--", color=COLORS[2], label="model, gas in the tubes")
-        if marks := _marks(solution, name, measured):
-            x, y = np.array(marks).T
+        if points := marks(solution, name, measured):
+            x, y = np.array(points).T
             axis.plot(x, display(name, y, units[column])[0], "o", color=COLORS[1], label="measured")
         level_constant(axis)
         if len(axis.lines) > 1:
@@ -158,7 +158,7 @@ def profile_figure(solution: Solution, measured: Measured) -> Figure:
     return figure
 
 
-def _marks(solution: Solution, profile: str, measured: Measured) -> list[tuple[float, float]]:
+def marks(solution: Solution, profile: str, measured: Measured) -> list[tuple[float, float]]:
     """The position and value of each measurement that lies on a profile."""
     places: dict[str, float] = {}
     starts: Mapping[str, float] = {profile: 0.0}
@@ -169,15 +169,15 @@ def _marks(solution: Solution, profile: str, measured: Measured) -> list[tuple[f
         ahead += solution[f"{bed}.volume"]
         places[f"{bed}.outlet_{profile}"] = places[f"{bed}.{profile}"] = ahead
     places[profile] = ahead
-    marks = []
+    found = []
     for name, number in measured:
         if isinstance(name, str):
-            marks += [(places[name], number)] if name in places else []
+            found += [(places[name], number)] if name in places else []
         elif name.name in starts:
             sheet: Any = solution.sheet
             frame, column = solution.profiles, sheet.profile_column(next(iter(sheet.stages)), "length")
             if name.along == "volume":
-                marks.append((starts[name.name] + name.position, number))
+                found.append((starts[name.name] + name.position, number))
             elif len(solution.sheet.stages) == 1:
-                marks.append((float(np.interp(name.position, frame[column], frame["position"])), number))
-    return marks
+                found.append((float(np.interp(name.position, frame[column], frame["position"])), number))
+    return found

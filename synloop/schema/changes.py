@@ -18,7 +18,9 @@ from synloop.schema.studies import Studies
 _COUNTS = ("format", "mesh.elements", "mesh.points")
 _FREE_TEXT_KEY = re.compile(r"(feed\.composition|stream\.[^.]*\.composition|properties\.(?:cij|cij_slope|dij))\.(.*)")
 _RATE = re.compile(r"catalyst(\.[^.]+)?\.rate")
-_TARGET = re.compile(r"(specify\.(fix|free)|optimize\.(vary|at_most|at_least|totals)|fit\.bounds)\.")
+_TARGET = re.compile(
+    r"(specify\.(fix|free)|optimize\.(vary|at_most|at_least|totals)|fit\.bounds|uncertainty\.(sigma|between))\."
+)
 
 
 def in_si(item: Any, name: str = "") -> Any:

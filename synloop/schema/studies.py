@@ -5,6 +5,7 @@ from synloop.schema.fit import Fit
 from synloop.schema.monitor import Monitor
 from synloop.schema.optimize import Optimize
 from synloop.schema.specify import Specify
+from synloop.schema.uncertainty import Uncertainty
 
 
 class Studies(Section):
@@ -12,3 +13,4 @@ class Studies(Section):
     monitor: Monitor | None = None
     optimize: Optimize | None = None
     specify: Specify | None = None
+    uncertainty: Uncertainty | None = None

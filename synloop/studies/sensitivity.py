@@ -20,8 +20,6 @@ from synloop.studies.targets import check_name, check_result
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from synloop.engine.solution import Solution
-
 
 def sensitivities(result: Result, results: Any = None, inputs: Any = None) -> DataFrame:
     """A row for each result and a column for each input. Under a specification its targets count as the inputs."""
@@ -46,26 +44,36 @@ def sensitivities(result: Result, results: Any = None, inputs: Any = None) -> Da
     fractions = [name for name in columns if is_share(name)]
     found: dict[str, np.ndarray] = {}
     for group in ([name for name in columns if name not in fractions], *([name] for name in fractions)):
-        found |= _columns(solution, rows, group, fixed, free) if group else {}
+        found |= _columns(result, rows, group) if group else {}
     index = [label if isinstance(label, str) else f"{label[0]} at {label[1]}" for label in labels]
     return DataFrame({name: found[name] for name in columns}, index).rename_axis(index="result", columns="input")
 
 
-def _columns(
-    solution: Solution, rows: Sequence[str | At], inputs: list[str], fixed: list[str], free: list[str]
-) -> dict[str, np.ndarray]:
-    """The free inputs follow so as to keep the fixed results on target. A derivative that does not exist is NaN."""
-    plain, held = [name for name in inputs if name not in fixed], len(fixed)
+def tangents(result: Result, inputs: Sequence[str]) -> np.ndarray:
+    """dw/d(input), a column for each. Under a specification the free inputs follow, to keep its results on target."""
+    solution = result.solution
+    if not isinstance(result, Specified):
+        return solution.tangents(inputs)
+    fixed, held = list(result.fixed), len(result.fixed)
+    plain = [name for name in inputs if name not in fixed]
+    own = solution.tangents([*result.free, *plain])
+    slopes = solution.slopes(fixed, own)
     try:
-        slopes = solution.gradient([*fixed, *rows], [*free, *plain])
-        following = np.linalg.solve(slopes[:held, :held], np.hstack([np.eye(held), -slopes[:held, held:]]))
-    except (SolveError, np.linalg.LinAlgError):
+        following = own[:, :held] @ np.linalg.solve(slopes[:, :held], np.hstack([np.eye(held), -slopes[:, held:]]))
+    except np.linalg.LinAlgError:
+        raise SolveError("The free inputs do not determine the fixed results here.") from None
+    following[:, held:] += own[:, held:]
+    return following[:, [[*fixed, *plain].index(name) for name in inputs]]
+
+
+def _columns(result: Result, rows: Sequence[str | At], inputs: list[str]) -> dict[str, np.ndarray]:
+    """A derivative that does not exist is NaN."""
+    try:
+        return dict(zip(inputs, result.solution.slopes(rows, tangents(result, inputs)).T, strict=True))
+    except SolveError:
         if len(inputs) == 1:
             return {inputs[0]: np.full(len(rows), np.nan)}
-        return {name: _columns(solution, rows, [name], fixed, free)[name] for name in inputs}
-    table = slopes[held:, :held] @ following
-    table[:, held:] += slopes[held:, held:]
-    return dict(zip([*fixed, *plain], table.T, strict=True))
+        return {name: _columns(result, rows, [name])[name] for name in inputs}
 
 
 def _chosen(wanted: Any, known: list[str], argument: str) -> list[Any]:

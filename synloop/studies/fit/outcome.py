@@ -20,6 +20,7 @@ from synloop.studies.fit.estimate import Estimate
 from synloop.studies.fit.selection import as_csv, listed
 from synloop.studies.fit.settings import spelled
 from synloop.studies.fit.sigmas import Sigmas
+from synloop.studies.uncertainty.fitted import Handed
 from synloop.tables.table import DataTable
 
 if TYPE_CHECKING:
@@ -76,7 +77,9 @@ class FitResult(ByName, OfCase):
         self.stated, point = estimate.model.stated, estimate.point
         self.information = (point.jacobian.T * point.weights) @ point.jacobian / (estimate.variance or math.nan)
         """The covariance's inverse, which exists even where the data do not determine a parameter."""
-        self.case = self._case = case.with_values({name: entry["value"] for name, entry in self.parameters.items()})
+        values = {name: entry["value"] for name, entry in self.parameters.items()}
+        handed = Handed(values, estimate.covariance, None if self.stated else estimate.freedom)
+        self.case = self._case = handed.applied_to(case)
         self.remarks: list[str] = []
         self.title = f"Fit of {case.title}"
 
@@ -240,7 +243,7 @@ class FitResult(ByName, OfCase):
         }
         settings |= {key: item for key, item in (("sigma", self._sigmas.with_units), ("bounds", bounds)) if item}
         case = self.case.with_values({"fit": {"data": list(files), "parameters": list(self.parameters), **settings}})
-        heading = "# The parameters under [fit] have their fitted values here. result.json has their uncertainty.\n"
+        heading = "# The parameters under [fit] have their fitted values, and their covariance under [uncertainty].\n"
         return case.as_file("fitted.toml", heading) | files
 
 

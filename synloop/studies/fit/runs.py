@@ -18,8 +18,9 @@ from synloop.schema.common import is_share
 from synloop.studies.fit.least_squares import Parameter
 from synloop.studies.fit.reconcile import reconciled
 from synloop.studies.fit.selection import listed
-from synloop.studies.fit.sigmas import Sigma, Sigmas
+from synloop.studies.fit.sigmas import Sigmas
 from synloop.studies.observations import Observation, Run, runs_of
+from synloop.studies.sigma import Sigma
 from synloop.tables.table import DataTable
 
 if TYPE_CHECKING:

@@ -2,28 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 from synloop.errors import InputError, suggestion
 from synloop.quantities.names import fits
 from synloop.quantities.units import as_written, quoted
-from synloop.studies.fit.settings import quantity
-
-_RELATIVE = re.compile(r"(.*?)\s*(of (the )?(value|reading)|relative)\s*", re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class Sigma:
-    """A standard deviation in SI units, or as a share of the measured value."""
-
-    size: float
-    relative: bool = False
-
-    def at(self, measured: float) -> float:
-        return self.size * abs(measured) if self.relative else self.size
+from synloop.studies.sigma import Sigma, sigma_of
 
 
 class Sigmas:
@@ -51,11 +36,7 @@ class Sigmas:
         if (key := self.key_of(name)) is None:
             return None
         given, field = self._given[key], f"{self._table}.sigma.{key}"
-        share = _RELATIVE.fullmatch(given[:200]) if isinstance(given, str) else None
-        if share or (unit and isinstance(given, str) and given.rstrip().endswith("%")):
-            sigma = Sigma(quantity(share[1] if share else given, "", field), relative=True)
-        else:
-            sigma = Sigma(quantity(given, unit, field, difference=True))
+        sigma = sigma_of(given, unit, field)
         if not 1e-30 < sigma.size < 1e30:
             raise InputError(f"{field}: {quoted(given)} is out of range. A standard deviation must be positive.")
         self.with_units[key] = given if isinstance(given, str) else as_written(sigma.size, unit)

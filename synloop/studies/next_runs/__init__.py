@@ -18,9 +18,10 @@ from synloop.schema.fit import Fit
 from synloop.schema.specify import ends_of
 from synloop.schema.studies import Studies
 from synloop.studies.fit.settings import free_parameters
-from synloop.studies.fit.sigmas import Sigma, Sigmas
+from synloop.studies.fit.sigmas import Sigmas
 from synloop.studies.next_runs.exchange import Point, Undetermined, choose, covariance
 from synloop.studies.next_runs.outcome import NextRuns
+from synloop.studies.sigma import Sigma
 
 if TYPE_CHECKING:
     from synloop.case import Case

@@ -9,7 +9,7 @@ from synloop.errors import InputError
 from synloop.studies.sweep.outcome import Sweep
 from synloop.studies.sweep.points import plan_of
 from synloop.studies.sweep.run import Job, check_workers, solve_all
-from synloop.studies.sweep.uncertainty import uncertainty_of
+from synloop.studies.uncertainty.fitted import handed_by
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor
@@ -27,9 +27,9 @@ def sweep(
     progress: bool | None,
 ) -> Sweep:
     executor = check_workers(workers, executor)
-    uncertainty = None if fit is None else uncertainty_of(fit)
+    uncertainty = None if fit is None else handed_by(fit)
     if uncertainty is not None:
-        case = case.with_values(uncertainty.values)
+        case = uncertainty.applied_to(case)
     planned = plan_of(case, points)
     for column in planned.columns:
         if uncertainty is not None and column.name in uncertainty.values:

@@ -18,7 +18,7 @@ from synloop.reports.plots import axis_label
 from synloop.result import OfCase, UnknownName
 from synloop.studies.sweep.points import Plan
 from synloop.studies.sweep.run import Failed, Layout, Solved
-from synloop.studies.sweep.uncertainty import Uncertainty
+from synloop.studies.uncertainty.fitted import Handed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +34,7 @@ _MOST_SUMMARISED = 8
 class Sweep(OfCase):
     """`frame` has a row for each point, in the order given, and `sweep["conversion"]` is one of its columns."""
 
-    def __init__(self, case: Case, plan: Plan, show: list[str], uncertainty: Uncertainty | None) -> None:
+    def __init__(self, case: Case, plan: Plan, show: list[str], uncertainty: Handed | None) -> None:
         self.title, self._plan, self._show, self._uncertainty = case.title, plan, show, uncertainty
         self.sources = [*case.sources, *plan.sources, *(uncertainty.sources if uncertainty else ())]
         self._free = list(case.spec.specify.free) if case.spec.specify else []

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from synloop.case import Case
     from synloop.engine.sheet import Sheet
     from synloop.studies.sweep.points import Plan
-    from synloop.studies.sweep.uncertainty import Uncertainty
+    from synloop.studies.uncertainty.fitted import Handed
 
 MAX_WORKERS = 256
 _MOST_IN_A_BATCH, _BATCHES_IN_FLIGHT, _KEPT_CASES = 100, 512, 4
@@ -73,46 +73,60 @@ class Failed(NamedTuple):
     bad_input: bool = False
 
 
-Record = Callable[[int, Solved | Failed], None]
+Record = Callable[[int, Any], None]
+"""Takes the number of a point, and its answer or a `Failed`."""
 
 
-class Job:
+class Task:
     """What it takes to solve any point. It pickles."""
 
-    def __init__(self, case: Case, uncertainty: Uncertainty | None, show: Sequence[str] = ()) -> None:
-        self.case, self.uncertainty, self.show = case, uncertainty, tuple(text for text in show if type(text) is str)
-        self.token = _tokens.setdefault(case, uuid.uuid4().hex)
+    def __init__(self, case: Case) -> None:
+        self.case, self.token = case, _tokens.setdefault(case, uuid.uuid4().hex)
 
-    def solve(self, changes: Mapping[str, Any]) -> Solved | Failed:
+    def answer(self, changes: Mapping[str, Any]) -> Any:
+        raise TypeError(f"{type(self).__name__} does not say what it asks of a point.")
+
+    def solve(self, changes: Mapping[str, Any]) -> Any:
+        """The answer, or a `Failed`."""
         from synloop.engine.system import LOCK
 
         try:
             with LOCK:
-                return self._solve(changes)
+                return self.answer(changes)
         except (InputError, SolveError) as error:
             return Failed(str(error), isinstance(error, InputError))
         except Exception as error:  # a user's own rate law may raise anything, and the other points must go on
             return Failed(f"{type(error).__name__}: {error}")
 
-    def _solve(self, changes: Mapping[str, Any]) -> Solved:
+
+class Job(Task):
+    """That of a sweep."""
+
+    def __init__(self, case: Case, uncertainty: Handed | None, show: Sequence[str] = ()) -> None:
+        super().__init__(case)
+        self.uncertainty, self.show = uncertainty, tuple(text for text in show if type(text) is str)
+
+    def answer(self, changes: Mapping[str, Any]) -> Solved:
+        from synloop.studies.uncertainty.linear import std_errors
+
         result = self.case.solve(changes)
         solution = result.solution
         solution.others = None  # spares the search for the other steady states
         layout = solution.system.cached((Layout, self.show), lambda: Layout.of(solution.sheet, self.show))
         values = result.values | {text: solution[text] for text in layout.expressions}
         numbers = np.array([values.get(name, math.nan) for name in layout.units])
-        errors = None if self.uncertainty is None else self.uncertainty.std_errors(result, list(layout.units))
+        errors = None if self.uncertainty is None else std_errors(result, list(layout.units), self.uncertainty)
         return Solved(layout, numbers, errors, result.warnings)
 
 
 class _Batch:
     """Neighbouring points, for one worker to solve one after another."""
 
-    def __init__(self, job: Job, points: list[dict[str, Any]]) -> None:
+    def __init__(self, job: Task, points: list[dict[str, Any]]) -> None:
         self.job, self.points = job, points
 
 
-def _solve_batch(batch: _Batch) -> list[Solved | Failed]:
+def _solve_batch(batch: _Batch) -> list[Any]:
     from synloop.engine.system import LOCK
 
     job = batch.job
@@ -135,13 +149,13 @@ def check_workers(workers: Any, executor: Any) -> Executor | None:
 
 
 def solve_all(
-    job: Job, plan: Plan, record: Record, workers: int, executor: Executor | None, progress: bool | None
+    job: Task, plan: Plan, record: Record, workers: int, executor: Executor | None, progress: bool | None
 ) -> None:
     """Record every point, or after Ctrl-C those that are done."""
     route = plan.route().tolist()
     with deferred_interrupt() as stop, progress_bar(len(route), progress) as advance:
 
-        def keep(point: int, answer: Solved | Failed) -> None:
+        def keep(point: int, answer: Any) -> None:
             record(point, answer)
             advance()
 
@@ -164,10 +178,10 @@ def solve_all(
                 pool.shutdown(cancel_futures=True)
 
 
-def _distribute(job: Job, plan: Plan, route: list[int], keep: Record, stop: threading.Event, pool: Executor) -> None:
+def _distribute(job: Task, plan: Plan, route: list[int], keep: Record, stop: threading.Event, pool: Executor) -> None:
     size = min(math.isqrt(len(route)), _MOST_IN_A_BATCH)
     waiting = [route[start : start + size] for start in range(0, len(route), size)][::-1]
-    running: dict[Future[list[Solved | Failed]], list[int]] = {}
+    running: dict[Future[list[Any]], list[int]] = {}
     try:
         while (waiting or running) and not stop.is_set():
             while waiting and len(running) < _BATCHES_IN_FLIGHT:
@@ -187,11 +201,11 @@ def _distribute(job: Job, plan: Plan, route: list[int], keep: Record, stop: thre
             future.cancel()
 
 
-def _submit(pool: Executor, batch: _Batch) -> Future[list[Solved | Failed]]:
+def _submit(pool: Executor, batch: _Batch) -> Future[list[Any]]:
     try:
         return pool.submit(_solve_batch, batch)
     except BrokenExecutor as error:
-        future: Future[list[Solved | Failed]] = Future()
+        future: Future[list[Any]] = Future()
         future.set_exception(error)
         return future
 
@@ -203,7 +217,7 @@ def _lost(error: BaseException) -> Failed:
     )
 
 
-def _check_pickles(job: Job) -> None:
+def _check_pickles(job: Task) -> None:
     try:
         pickle.dumps(job)
     except (pickle.PicklingError, AttributeError, TypeError) as error:

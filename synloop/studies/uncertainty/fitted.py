@@ -1,10 +1,9 @@
-"""The uncertainty of fitted parameters, carried to predictions to first order: var(y) = g' C g, with exact slopes g."""
+"""What a fit hands on: its values, and their covariance as a case holds it."""
 
 from __future__ import annotations
 
-import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,42 +14,40 @@ from synloop.errors import InputError
 from synloop.reports.outcome import read_result
 
 if TYPE_CHECKING:
-    from synloop.result import Result
+    from synloop.case import Case
 
 
 @dataclass(frozen=True, eq=False)
-class Uncertainty:
-    """Fitted values by name, and their covariance in the same order."""
+class Handed:
+    """Fitted values by name, and their covariance in the same order. `freedom` is None if sigmas were stated."""
 
     values: dict[str, float]
     covariance: np.ndarray
-    sources: list[Path]
+    freedom: int | None
+    sources: tuple[Path, ...] = ()
 
-    def std_errors(self, result: Result, names: Sequence[str]) -> np.ndarray:
-        """NaN for a name that is an input or has no value."""
-        from synloop.studies.sensitivity import sensitivities
-
-        sheet = result.solution.sheet
-        held = getattr(result, "fixed", {}).keys() | sheet.inputs.keys() - getattr(result, "free", {}).keys()
-        held |= set(result.solution.absent(names))
-        frame = sensitivities(result, [name for name in names if name not in held], list(self.values))
-        slopes = frame.to_numpy()
-        variances = np.maximum(((slopes @ self.covariance) * slopes).sum(axis=1), 0.0)
-        known = dict(zip(frame.index.tolist(), np.sqrt(variances).tolist(), strict=True))
-        return np.array([known.get(name, math.nan) for name in names])
+    def applied_to(self, case: Case) -> Case:
+        """The case with these values. It keeps no covariance of an earlier fit, even if this one has none."""
+        table: dict[str, Any] | None = None
+        if np.isfinite(matrix := (self.covariance + self.covariance.T) / 2).all():
+            table = {"parameters": list(self.values), "covariance": matrix.tolist()}
+            table |= {"degrees_of_freedom": int(self.freedom)} if self.freedom else {}
+        has_table = table is not None or case.spec.uncertainty is not None
+        return case.with_values({**self.values, **({"uncertainty.fitted": table} if has_table else {})})
 
 
-def uncertainty_of(fit: Any) -> Uncertainty:
+def handed_by(fit: Any) -> Handed:
     """From the outcome of `Case.fit`, or its saved result.json, the folder that holds it, or its contents."""
-    sources = []
+    sources: tuple[Path, ...] = ()
     if isinstance(fit, (str, os.PathLike)):
-        sources = [Path(fit), Path(fit, "result.json")]
+        sources = Path(fit), Path(fit, "result.json")
         fit = read_result(fit)
     try:
         data = fit if isinstance(fit, Mapping) else fit.to_dict()
         table = fit["covariance"] if isinstance(fit, Mapping) else fit.covariance
         values = {str(name): float(parameter["value"]) for name, parameter in data["parameters"].items()}
         covariance = np.array([[table[row][column] for column in values] for row in values], float)
+        freedom = int(data["degrees_of_freedom"]) if data.get("errors_from") == "residuals" else None
     except (AttributeError, LookupError, TypeError, ValueError):
         values = {}
     if not values:
@@ -65,4 +62,4 @@ def uncertainty_of(fit: Any) -> Uncertainty:
         raise InputError(
             f"uncertainty: the fit gives no standard error for {', '.join(names)}. Fit fewer parameters, or more data."
         )
-    return Uncertainty(values, covariance, sources)
+    return Handed(values, covariance, freedom, sources)
