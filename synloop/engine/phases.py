@@ -18,6 +18,8 @@ from synloop.properties.saturation import dew_margin
 
 _NEAR_DEW = 1e-3
 """A smaller margin does not show a stream to be gas."""
+_COLDEST = 30.0
+"""K. Below it a flash takes seconds to part liquids that would all be frozen."""
 _SAME = 1e-3
 """Vapour fractions that differ by less agree."""
 _ALIKE = 0.85
@@ -35,7 +37,10 @@ def settle(fluid: Fluid, phases: Phases, w: np.ndarray, enthalpy: float | None =
             T = w[phases.temperature] = fluid.temperature_at(P, y, enthalpy=enthalpy, guess=T)
         w[phases.unknowns] = fluid.state(T, P, y).compressibility
         return
-    flash = isothermal_flash(fluid, y, T, P) if enthalpy is None else adiabatic_flash(fluid, y, P, enthalpy, guess=T)
+    if enthalpy is None:
+        flash = isothermal_flash(fluid, y, T, P)
+    else:
+        flash = adiabatic_flash(fluid, y, P, enthalpy, guess=T, coldest=_COLDEST)
     w[phases.temperature], w[phases.unknowns] = flash.temperature, rough_unknowns(fluid, flash)
 
 

@@ -84,11 +84,16 @@ class _Solver:
                 for name, number in sheet.start(unit, Solution(state.system, state.given, w)).items():
                     w[slots[name]] = number if slots[name] in step.unknowns else w[slots[name]]
         balanced = [phases for phases in step.phases if phases.enthalpy is not None]
+        impossible: set[float] = set()
         for _ in range(_ROUNDS if balanced else 1):
             self._assign(w)
             for number, phases in enumerate(balanced):
-                with suppress(ArithmeticError, ValueError, SolveError):
-                    settle(state.fluid, phases, w, float(self._targets(w[self._support])[number]))
+                enthalpy = float(self._targets(w[self._support])[number])
+                try:
+                    if enthalpy not in impossible:
+                        settle(state.fluid, phases, w, enthalpy)
+                except (ArithmeticError, ValueError, SolveError):
+                    impossible.add(enthalpy)
             if self._converge(w, typical, 40):
                 return
         raise SolveError(sheet.trouble(step.units))

@@ -232,9 +232,12 @@ def _root(function: Callable[[float], float], low: float, high: float) -> float 
 
 
 def adiabatic_flash(
-    fluid: Fluid, z: Mapping[str, float], P: float, enthalpy: float, *, guess: float = 300.0
+    fluid: Fluid, z: Mapping[str, float], P: float, enthalpy: float, *, guess: float = 300.0, coldest: float = 0.0
 ) -> Equilibrium:
-    """The stable phases at P (Pa) that have this enthalpy (J per mole of feed, formation included)."""
+    """The stable phases at P (Pa) that have this enthalpy (J per mole of feed, formation included).
+
+    The search goes from `guess` (K) and gives up below `coldest`.
+    """
     if not math.isfinite(enthalpy):
         raise InputError(f"The enthalpy is {enthalpy}; give a finite number in J/mol.")
     _require_temperature_dependence(fluid)
@@ -247,7 +250,7 @@ def adiabatic_flash(
     def excess(temperature: float) -> float:
         return at(temperature).enthalpy - enthalpy
 
-    near, coldest = checked("temperature", guess), 0.15 * float(feed.z @ feed.tc)
+    near, coldest = checked("temperature", guess), max(coldest, 0.15 * float(feed.z @ feed.tc))
     factor = 1.15 if excess(near) < 0 else 1 / 1.15
     while (temperature := _root(excess, near, near * factor)) is None:
         near *= factor
