@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from synloop.errors import InputError, SolveError, no_value
+from synloop.numerics.roots import dip
 from synloop.quantities.fields import marked_si, validate
 from synloop.quantities.units import assumed, display, in_words
 from synloop.reports.outcome import Table
@@ -185,8 +186,6 @@ class _Search:
 
     def _walk(self) -> None:
         """With one free input: go outwards on both sides until the error changes sign, and then close in."""
-        from scipy.optimize import minimize_scalar
-
         closed: set[tuple[float, float]] = set()
         for pair in zip(self._outwards(-1), self._outwards(1), strict=True):
             if any(pair) and self._close_in(closed):
@@ -196,8 +195,7 @@ class _Search:
             at = min(range(len(trials)), key=lambda i: trials[i].miss)
             sign, around = np.sign(trials[at].errors[0]), trials[max(at - 1, 0) : at + 2]
             with suppress(SolveError):
-                bounds = around[0].u[0], around[-1].u[0]
-                minimize_scalar(lambda u: sign * self._error(u), bounds=bounds, options={"xatol": 1e-4})
+                dip(self._error, around[0].u[0], around[-1].u[0], sign, 1e-4)
             self._close_in(closed)
 
     def _outwards(self, side: int) -> Iterator[bool]:

@@ -19,6 +19,7 @@ from synloop.studies.targets import Range, amount, check_result, targets_of
 
 if TYPE_CHECKING:
     from synloop.case import Case
+    from synloop.engine.simulator import Simulator
 
 Kind = Literal["at most", "at least", "equal to"]
 
@@ -44,7 +45,6 @@ class Problem:
 
     def __init__(self, case: Case, settings: Optimize, spans: list[Range]) -> None:
         self.case, self.settings, self.spans = case, settings, spans
-        self.simulator = case.simulator
         self._sheet = sheet = self.simulator.system.sheet
         self._known = [*sheet.results, *sheet.inputs, *[MARGIN] * (self.simulator.tear is not None)]
         names = {name for pattern in settings.vary for name in matching(pattern, sheet.inputs)}
@@ -65,6 +65,10 @@ class Problem:
                 f"optimize: the totals and fixed results ({equations}) leave the varied inputs ({len(spans)}) no "
                 "freedom. Vary more inputs, or use [specify] to meet them without optimising."
             )
+
+    @property
+    def simulator(self) -> Simulator:
+        return self.case.simulator
 
     def table(self) -> dict[str, Any]:
         """As a case file holds it."""
