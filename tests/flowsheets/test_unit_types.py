@@ -24,8 +24,11 @@ FOR_GAS = {
     "compressor": unit("compressor", pressure=200e5, efficiency=0.8, stages=2),
     "membrane": {
         "type": "membrane",
-        **{"inlet": "feed", "permeate": "through", "retentate": "out"},
-        **{"recovery": {"H2": 0.8, "Ar": 0.1}, "permeate_pressure": 40e5},
+        "inlet": "feed",
+        "permeate": "through",
+        "retentate": "out",
+        "recovery": {"H2": 0.8, "Ar": 0.1},
+        "permeate_pressure": 40e5,
     },
     "adiabatic equilibrium": unit("equilibrium", reaction=SYNTHESIS),
     "isothermal equilibrium": unit("equilibrium", reaction=SYNTHESIS, temperature=700.0),
