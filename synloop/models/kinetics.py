@@ -210,7 +210,11 @@ class Chemistry:
         floors = {j: y[j] + _excess(floor - y[j]) for j, floor in self._floors.items()}
         rates = self.as_written(replace(gas, mole_fractions={**y, **floors}), parameters)
         limited = []
-        for rate, sides in zip(rates, self._sides, strict=True):
+        for number, (rate, sides) in enumerate(zip(rates, self._sides, strict=True)):
+            if gas.surface is not None and (low := [j for side in sides for j in side if side[j]]):
+                # At a dead core the fade alone acts: a straight line, on which Newton's method cannot overshoot.
+                core = {j: y[j] + _excess(SCARCE + CORE * _excess(gas.surface[j]) - y[j]) for j in low}
+                rate = self.as_written(replace(gas, mole_fractions={**y, **floors, **core}), parameters)[number]
             forward, reverse = (_half_shortage(gas, side) for side in sides)
             limited.append(rate * (1 - forward - reverse) - absolute(rate) * (forward - reverse))
         return limited

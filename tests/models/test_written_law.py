@@ -11,6 +11,8 @@ from synloop.constants import BAR, NORMAL_MOLAR_VOLUME, R
 from synloop.errors import InputError
 from synloop.models.ammonia import RATE_LAWS
 from synloop.models.consistency import equilibrium_warnings
+from synloop.properties.components import component
+from synloop.properties.transport import binary_diffusivity
 
 SHIFT = "CO + H2O = CO2 + H2"
 SYNTHESIS, REVERSE_SHIFT = "CO2 + 3 H2 = CH3OH + H2O", "CO2 + H2 = CO + H2O"
@@ -54,6 +56,50 @@ def test_methanol_rates_and_bench_reactor(example):
     assert result["outlet.y.CH3OH"] == pytest.approx(0.02244, abs=5e-5)
     assert result.warnings == []
     assert any("outside its range of 15 to 51 bar" in w for w in case.solve({"feed.pressure": "70 bar"}).warnings)
+
+
+def test_the_boiling_water_reactor(example):
+    """Against an independent integration with SciPy."""
+    result = example("methanol").solve()
+    y = [result[f"stream.effluent.y.{name}"] for name in ("CH3OH", "CO", "CO2", "H2O")]
+    assert y == pytest.approx([0.06390, 0.03102, 0.07390, 0.02334], abs=2e-5)
+    assert (result["stream.effluent.temperature"], result["max_temperature"]) == pytest.approx(
+        (531.06, 555.83), abs=0.1
+    )
+    assert result["unit.reactor.hot_spot_position"] / 14.25 == pytest.approx(0.258, abs=0.002)
+    assert (result["unit.reactor.duty"], 3600 * result["methanol"]) == pytest.approx((5.969e6, 11457.6), rel=1e-3)
+
+
+def test_the_methanol_loop_conserves_its_elements_and_condenses_both_products(example):
+    result = example("methanol-loop").solve()
+    atoms = [
+        {"CO": 1, "CO2": 1, "CH3OH": 1},
+        {"CO": 1, "CO2": 2, "CH3OH": 1, "H2O": 1},
+        {"H2": 1, "CH3OH": 2, "H2O": 1},
+    ]
+
+    def flow(stream, counts):
+        return result[f"stream.{stream}.molar_flow"] * sum(
+            n * result[f"stream.{stream}.y.{j}"] for j, n in counts.items()
+        )
+
+    for counts in atoms:
+        assert flow("make_up", counts) == pytest.approx(flow("purge", counts) + flow("crude", counts), rel=1e-7)
+    assert all(flow("crude", {name: 1}) > 0.85 * flow("effluent", {name: 1}) for name in ("CH3OH", "H2O"))
+    assert result.warnings == []
+
+
+@pytest.mark.parametrize("order", [0.5, 0.25])
+def test_a_low_order_in_pellets_meets_its_asymptote(order):
+    """In a thin shell it is 3/phi sqrt(2/(n + 1)), and phi^2 = k y^(n - 1) R^2/(c De (1 - voidage))."""
+    pellets = {"effectiveness": "pellet", "particle_diameter": 4e-3, "voidage": 0.4}
+    reactions = {"butane = isobutane": f"k * y.butane^{order}"}
+    case = laboratory(composition={"butane": 0.2, "isobutane": 0.8}, reactions=reactions, **pellets)
+    diffusivity = 0.26 * binary_diffusivity(component("butane"), component("isobutane"), 700.0, 2e5)
+    for modulus in (80, 200, 500):
+        k = modulus**2 * 0.2 ** (1 - order) * 2e5 / R / 700 * diffusivity * 0.6 / 2e-3**2
+        result = case.solve({"catalyst.k": k, "bed.space_velocity": k * NORMAL_MOLAR_VOLUME})
+        assert result.at("effectiveness", 0) == pytest.approx(3 / modulus * math.sqrt(2 / (order + 1)), rel=0.03)
 
 
 def test_the_shift_example_against_an_integration_by_hand(example):

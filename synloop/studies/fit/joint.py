@@ -19,7 +19,7 @@ from synloop.studies.fit.least_squares import Parameter
 from synloop.studies.fit.outcome import FitResult
 from synloop.studies.fit.phase_data import PHASES, completed, fraction_name
 from synloop.studies.fit.phase_fit import checked_points, objective_of
-from synloop.studies.fit.phase_residuals import Compositions, Fugacities
+from synloop.studies.fit.phase_residuals import Compositions, Fugacities, PhaseResiduals
 from synloop.studies.fit.runs import Runs
 from synloop.studies.fit.selection import selected
 from synloop.studies.fit.settings import is_pair
@@ -170,9 +170,9 @@ class JointFit(FitResult):
         rows = [
             {
                 "data": part.title,
-                "model": "the flowsheet"
-                if isinstance(part.model, Runs)
-                else f"tie lines of {'/'.join(part.model.names)}",
+                "model": f"tie lines of {'/'.join(part.model.names)}"
+                if isinstance(part.model, PhaseResiduals)
+                else "the flowsheet",
                 "measurements": len(own),
                 "chi-square": own.sum(),
                 "weights": "stated sigmas" if part.model.stated else "own scatter",

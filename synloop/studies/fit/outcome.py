@@ -85,7 +85,11 @@ class FitResult(ByName, OfCase):
 
     def __getitem__(self, name: str) -> float:
         name = spelled(self.case, name) if isinstance(name, str) else name
-        return float(self.parameters[name]["value"]) if name in self.parameters else super().__getitem__(name)
+        if name in self.parameters:
+            return float(self.parameters[name]["value"])
+        return (
+            super().__getitem__(name) if name in self.values or self.values == self.case.inputs else self.result[name]
+        )
 
     @cached_property
     def result(self) -> Result:

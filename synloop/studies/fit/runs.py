@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -119,14 +120,16 @@ class Runs:
         return mixed + self._gaps + [f"{listed(places, 5)}: {message}" for message, places in alike.values()]
 
     def figures(self) -> dict[str, Figure]:
-        """The fitted profiles of the run with the most measurements, with those laid over them."""
+        return self._fullest().figures()
+
+    def _fullest(self) -> _Shown:
         run, solution = max(zip(self._runs, self._settled, strict=True), key=lambda pair: len(pair[0].measured))
-        if not solution.sheet.stages:
-            return {}
-        figure = profile_figure(solution, run.measured)
-        if len(self._runs) > 1:
-            figure.suptitle(f"The run in row {run.place[1]}, one of {len(self._runs)}")
-        return {"profiles": figure}
+        title = f"The run in row {run.place[1]}, one of {len(self._runs)}" if len(self._runs) > 1 else ""
+        return _Shown(solution if solution.sheet.stages else None, run.measured, title)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy keeps what a finished fit reports, and leaves the simulators and all solutions but one behind."""
+        return _Finished, (self.stated, self.weighting, self.warnings(), self._fullest())
 
     def reconciled(self) -> list[dict[str, Any]]:
         return [
@@ -153,6 +156,37 @@ class Runs:
                 "sigma": self._sigmas,
             }
         )
+
+
+@dataclass(frozen=True)
+class _Shown:
+    """The fitted profiles of the run with the most measurements, with those laid over them."""
+
+    solution: Solution | None
+    measured: list[tuple[str | At, float]]
+    title: str
+
+    def figures(self) -> dict[str, Figure]:
+        if self.solution is None:
+            return {}
+        figure = profile_figure(self.solution, self.measured)
+        if self.title:
+            figure.suptitle(self.title)
+        return {"profiles": figure}
+
+
+@dataclass(frozen=True)
+class _Finished:
+    stated: bool
+    weighting: str
+    messages: list[str]
+    shown: _Shown
+
+    def warnings(self) -> list[str]:
+        return self.messages
+
+    def figures(self) -> dict[str, Figure]:
+        return self.shown.figures()
 
 
 class _Run:

@@ -50,6 +50,9 @@ class Equations:
         slopes = ca.jacobian(rows, graph.symbols[: self.size + len(keys)])
         self._evaluate = Evaluator(graph.symbols, ca.horzcat(rows, slopes).T)
 
+    def __reduce__(self) -> tuple[type, tuple[Fluid, Sequence[str]]]:
+        return Equations, (self.fluid, self.keys)
+
     def __call__(self, u: np.ndarray, values: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, ...]:
         """For each point the equations, then ln phi_L; and the derivatives of all these by u and by the parameters."""
         vectors = np.hstack([u, np.tile(values, (len(u), 1)), data])

@@ -19,6 +19,7 @@ from synloop.studies.targets import Range, amount, check_result, targets_of
 
 if TYPE_CHECKING:
     from synloop.case import Case
+    from synloop.engine.sheet import Sheet
     from synloop.engine.simulator import Simulator
 
 Kind = Literal["at most", "at least", "equal to"]
@@ -45,7 +46,7 @@ class Problem:
 
     def __init__(self, case: Case, settings: Optimize, spans: list[Range]) -> None:
         self.case, self.settings, self.spans = case, settings, spans
-        self._sheet = sheet = self.simulator.system.sheet
+        sheet = self.simulator.system.sheet
         self._known = [*sheet.results, *sheet.inputs, *[MARGIN] * (self.simulator.tear is not None)]
         names = {name for pattern in settings.vary for name in matching(pattern, sheet.inputs)}
         self.varied = [span for span in spans if span.name in names]
@@ -69,6 +70,10 @@ class Problem:
     @property
     def simulator(self) -> Simulator:
         return self.case.simulator
+
+    @property
+    def _sheet(self) -> Sheet:
+        return self.simulator.system.sheet
 
     def table(self) -> dict[str, Any]:
         """As a case file holds it."""
