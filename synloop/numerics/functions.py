@@ -1,11 +1,16 @@
 """CasADi expressions as fast functions of NumPy vectors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import casadi as ca
 import numpy as np
 from scipy.sparse import csc_matrix
 
+from synloop.numerics import native
+
+CALLS_BEFORE_NATIVE = 200
+"""Making machine code costs about 500 interpreted calls, and what has been called this often seldom stops there."""
+_SHORT_TAPE = 300
 _LONG_ROW = 200
 
 
@@ -19,16 +24,35 @@ class Evaluator:
     def __init__(self, symbols: ca.SX, expressions: ca.SX) -> None:
         output = ca.densify(ca.vec(ca.SX(expressions)))
         self._function = ca.Function("evaluate", [symbols], [output])
-        self._size = symbols.numel()
-        self._input, self._output = np.zeros(self._size), np.zeros(output.numel())
-        self._buffer, self._run = self._function.buffer()
-        self._buffer.set_arg(0, self._input.data)
-        self._buffer.set_res(0, self._output.data)
+        self._size = size = symbols.numel()
+        self._vector = np.zeros(size + output.numel())
+        self.input, self.output = self._vector[:size], self._vector[size:]
+        self._buffer, self._interpret = self._function.buffer()
+        self._buffer.set_arg(0, self.input.data)
+        self._buffer.set_res(0, self.output.data)
+        self._calls = 0
+        self._native: Callable[[], None] | None = None
 
     def __call__(self, w: np.ndarray) -> np.ndarray:
-        self._input[:] = w[: self._size]
-        self._run()
-        return self._output.copy()
+        self.input[:] = w[: self._size]
+        (self._native or self.run)()
+        return self.output.copy()
+
+    def run(self) -> None:
+        """From `input` to `output`, for a caller that can spare the copies."""
+        (self._native or self._interpret)()
+        self._calls += 1
+        if self._calls == CALLS_BEFORE_NATIVE and self._function.n_instructions() > _SHORT_TAPE:
+            self._translate()
+
+    def _translate(self) -> None:
+        """The machine code takes over only if it repeats what the interpreter has just found."""
+        expected, tape = self.output.copy(), native.tape_of(self._function) if native.is_available() else None
+        if tape and (code := native.translate(tape, self._vector)):
+            self.output[:] = np.nan
+            code()
+            self._native = code if np.array_equal(self.output, expected, equal_nan=True) else None
+            self.output[:] = expected
 
 
 class Nonzeros:

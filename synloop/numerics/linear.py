@@ -6,11 +6,17 @@ import casadi as ca
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 from scipy.sparse import csc_matrix
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
+from synloop.numerics import native
+from synloop.numerics.elimination import Elimination
 from synloop.numerics.functions import Jacobian
 
 _LARGEST_DENSE = 90
+_SOLVES_PER_FACTORISATION, _PATIENCE = 10, 400
+"""In SuperLU's back-solves: what its factorisation costs, and the work after which its elimination is written out."""
+_MOST_PRODUCTS = 15
+"""Of an elimination, for each of those back-solves. A longer one takes longer to write, and so must wait."""
 
 Solve = Callable[[np.ndarray], np.ndarray]
 
@@ -34,6 +40,8 @@ class Factoriser:
         self._size = size = jacobian.shape[0]
         self._matrix = csc_matrix((np.ones(len(jacobian.rows)), jacobian.rows, jacobian.starts), shape=(size, size))
         self._structurally_singular = ca.sprank(jacobian.sparsity) < size  # SuperLU is not safe on such a matrix
+        self._elimination: Elimination | None = None
+        self._spent, self._patience = 0, _PATIENCE
 
     def __call__(self, w: np.ndarray, column_scale: np.ndarray) -> Factors | None:
         """The factors at `w`, or None if the Jacobian is singular or undefined there."""
@@ -55,8 +63,31 @@ class Factoriser:
         return None if zero_pivot else lambda rhs: dgetrs(lu, pivots, rhs)[0]
 
     def _sparse(self, values: np.ndarray) -> Solve | None:
+        """By SuperLU, until that has cost as much as writing out its elimination would."""
+        if self._elimination is not None and (solve := self._elimination(values)) is not None:
+            return solve
         self._matrix.data = values
         try:
-            return splu(self._matrix, relax=1, panel_size=1).solve  # too sparse to gain from supernodes
+            lu = splu(self._matrix, relax=1, panel_size=1)  # too sparse to gain from supernodes
         except RuntimeError:
             return None
+        self._spent += _SOLVES_PER_FACTORISATION
+        patience, solve_now = self._patience, lu.solve
+
+        def general(rhs: np.ndarray) -> np.ndarray:
+            nonlocal solve_now
+            self._spent += 1
+            if self._spent > patience == self._patience:
+                solve_now = self._write_out(lu, values) or solve_now
+            return solve_now(rhs)
+
+        return general
+
+    def _write_out(self, lu: SuperLU, values: np.ndarray) -> Solve | None:
+        """Each time it waits twice as long, so that pivots which keep changing cost little."""
+        self._spent, self._patience = 0, 2 * self._patience
+        products = (np.diff(lu.L.indptr) - 1) @ (np.bincount(lu.U.indices) - 1)
+        if not native.is_available() or products > _MOST_PRODUCTS * self._patience:
+            return None
+        self._elimination = Elimination(self._jacobian.rows, self._jacobian.columns, lu.perm_r, lu.perm_c)
+        return self._elimination(values)
