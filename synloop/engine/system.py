@@ -12,7 +12,7 @@ import numpy as np
 from synloop.engine.model import IDLE, Model
 from synloop.engine.sheet import Sheet
 from synloop.models.results import Reading
-from synloop.numerics.functions import Evaluator, Jacobian, select
+from synloop.numerics.functions import Evaluator, Jacobian, differentiate, select
 from synloop.numerics.marching import Track
 from synloop.numerics.newton import Newton
 
@@ -55,8 +55,8 @@ class Probe:
 class Square:
     """The equations with one choice of given quantities, and Newton's method for all other variables."""
 
-    def __init__(self, model: Model, given: tuple[str, ...]) -> None:
-        self.given, self._model = given, model
+    def __init__(self, model: Model, given: tuple[str, ...], slopes: Callable[[np.ndarray], ca.SX | None]) -> None:
+        self.given, self._model, self._slopes = given, model, slopes
         self.slots = np.array([model.slots[name] for name in given], np.intp)
         self.unknowns = np.setdiff1d(np.union1d(model.free, list(model.slots.values())), self.slots).astype(np.intp)
         self._size, self._size_per_flow = model.size[self.unknowns], model.size_per_flow[self.unknowns]
@@ -64,7 +64,8 @@ class Square:
     @cached_property
     def newton(self) -> Newton:
         model, x = self._model, self.unknowns
-        return Newton(model.symbols, model.columns["residuals"], x, model.lower[x], model.upper[x], smooth_within=0.25)
+        residuals, bounds = model.columns["residuals"], (model.lower[x], model.upper[x])
+        return Newton(model.symbols, residuals, x, *bounds, smooth_within=0.25, slopes=self._slopes(x))
 
     def typical(self, flow: float) -> np.ndarray:
         """A floor on the magnitude of each unknown, at this molar flow of feed."""
@@ -99,8 +100,21 @@ class System:
         names = tuple(given)
         known = self._made.get(names)
         if known is None:
-            known = self._made[names] = self.cached(frozenset(names), lambda: Square(self.model, names))
+            known = self._made[names] = self.cached(frozenset(names), lambda: Square(self.model, names, self._slopes))
         return known
+
+    def _slopes(self, unknowns: np.ndarray) -> ca.SX | None:
+        """Each way to cut the recycles has its own unknowns. One Jacobian holds the columns of them all."""
+        model = self.model
+
+        def shared() -> tuple[np.ndarray, ca.SX]:
+            slots = np.union1d(unknowns, [self.slots[name] for tear in model.tears for name in (tear.top, tear.slack)])
+            return slots, differentiate(model.columns["residuals"], select(model.symbols, slots))
+
+        if not model.tears:
+            return None
+        slots, matrix = self.cached("slopes", shared)
+        return matrix[:, np.searchsorted(slots, unknowns).tolist()] if np.isin(unknowns, slots).all() else None
 
     def column(self, key: Hashable) -> Probe:
         """One of the model's columns."""

@@ -68,10 +68,12 @@ class Nonzeros:
 
 
 class Jacobian(Nonzeros):
-    """The exact derivatives of `expressions` with respect to the symbols at `columns`."""
+    """The exact derivatives of `expressions` with respect to the symbols at `columns`, or `known` ones."""
 
-    def __init__(self, symbols: ca.SX, expressions: ca.SX, columns: Sequence[int] | np.ndarray) -> None:
-        super().__init__(symbols, differentiate(expressions, select(symbols, columns)))
+    def __init__(
+        self, symbols: ca.SX, expressions: ca.SX, columns: Sequence[int] | np.ndarray, known: ca.SX | None = None
+    ) -> None:
+        super().__init__(symbols, differentiate(expressions, select(symbols, columns)) if known is None else known)
 
     def __call__(self, w: np.ndarray) -> csc_matrix:
         return csc_matrix((self.values(w), self.rows.copy(), self.starts.copy()), shape=self.shape)

@@ -30,7 +30,8 @@ class Newton:
     """Solves residuals(w) = 0 for w[unknowns] within bounds. `iterations` counts the last solve's Jacobians.
 
     `smooth_within` vouches that no slope changes by orders of magnitude while every value stays within that share of
-    its size. So near to where the factors were made, a short step is then proof of a root.
+    its size. So near to where the factors were made, a short step is then proof of a root. `slopes` is the Jacobian,
+    if the caller has it.
     """
 
     def __init__(
@@ -42,6 +43,7 @@ class Newton:
         upper: np.ndarray,
         *,
         smooth_within: float = 0.0,
+        slopes: ca.SX | None = None,
     ) -> None:
         self.unknowns = np.array(unknowns, np.intp)
         size = len(self.unknowns)
@@ -51,7 +53,7 @@ class Newton:
             )
         self.lower, self.upper = np.array(lower, float), np.array(upper, float)
         self.residuals = Evaluator(symbols, residuals)
-        self.jacobian = Jacobian(symbols, residuals, self.unknowns)
+        self.jacobian = Jacobian(symbols, residuals, self.unknowns, slopes)
         self.iterations = 0
         self._factorise = Factoriser(self.jacobian)
         self._factors: Factors | None = None
