@@ -97,14 +97,13 @@ def test_a_loop_with_no_steady_state_names_the_cause(example, name, changes, cau
     assert example(name).solve()["production"] == pytest.approx(before, rel=1e-9)
 
 
-def test_of_three_steady_states_a_warm_start_ends_on_the_one_with_least_recycle(example):
+def test_of_three_steady_states_a_solve_gives_the_one_with_least_recycle(example):
     """A cool first bed goes out as the recycle grows, and at a far larger one the second bed converts the feed."""
     beds = [{"volume": 0.9, "inlet_temperature": 600}, {"volume": 0.1, "inlet_temperature": 700}]
     case = example("electrolysis-loop").with_values({"bed": beds, "catalyst.effectiveness": 1.0, "feed.flow": 0.267})
     ratios = [state["recycle_ratio"] for state in case.steady_states("feed.flow", (0.2, 0.32)).states[::-1]]
     assert len(ratios) == 3 and ratios[0] < 5 < ratios[1] < 50 < ratios[2]
-    assert case.solve({"feed.flow": 0.30})["recycle_ratio"] > 50
-    assert case.solve({"feed.flow": 0.265})["recycle_ratio"] < 5
+    assert case.solve()["recycle_ratio"] == pytest.approx(ratios[0], rel=1e-4)
 
 
 def test_an_overloaded_loop_that_purges_most_of_its_feed_says_so(example):
