@@ -98,8 +98,8 @@ class FixedBedData(GasUnitData):
         self._declare_variables()
         TransformationFactory("dae.collocation").apply_to(self, wrt=self.z, nfe=elements, ncp=points)
 
-        self._add_stream("properties_in", "inlet", defined=True)
-        self._add_stream("properties_out", "outlet", defined=False)
+        self.add_stream("properties_in", "inlet", defined=True)
+        self.add_stream("properties_out", "outlet", defined=False)
         self.nodes: list[Point] = []
         self.differentials: list[Differential] = []
         self.at_inlet: list[Any] = []
@@ -108,7 +108,7 @@ class FixedBedData(GasUnitData):
 
     @property
     def outlet_state(self) -> Any:
-        return self._state(self.properties_out)
+        return self.steady(self.properties_out)
 
     def standard_mesh(self) -> np.ndarray:
         """Fine at the inlet, and also at the outlet of a bed that narrows, where most of the pressure is lost."""
@@ -179,7 +179,7 @@ class FixedBedData(GasUnitData):
             self.pellet_balance = Constraint(self.z, reactions, range(pellet.POINTS))
 
         enthalpy_in = inlet.flow_mol / FLOW * inlet.state.enthalpy
-        for z, fraction, step in self._positions():
+        for z, fraction, step in self.positions():
             point = self._point(z, fraction)
             self.nodes.append(point)
             self.equation_of_state[z] = point.state.cubic == 0
@@ -195,7 +195,7 @@ class FixedBedData(GasUnitData):
         self.at_inlet += self.no_reaction_yet.values()
         for r in reactions:
             weight = max(abs(self.adiabatic_rise(r)), 1000.0) * FLOW / inlet.flow_mol
-            self._integrate(self.extent[:, r], self.extent_slope[:, r], weight)
+            self.integrate(self.extent[:, r], self.extent_slope[:, r], weight)
         if self.config.flow_path:
             self._write_pressure_drop()
 
@@ -206,22 +206,22 @@ class FixedBedData(GasUnitData):
         self.outlet_temperature = Constraint(expr=outlet.temperature == self.temperature[self.z.last()])
         self.outlet_pressure = Constraint(expr=outlet.pressure / units.Pa == last.state.pressure)
 
-    def _positions(self) -> Iterator[tuple[float, Scalar, Scalar]]:
+    def positions(self) -> Iterator[tuple[float, Scalar, Scalar]]:
         """Each node, the fraction of the volume ahead of it, and the volume of its element."""
         radau = collocation.radau_nodes(self.config.points).tolist()
-        volume = self.volume / units.m**3 * self._running(self.inlet_state)
+        volume = self.volume / units.m**3 * self.running(self.inlet_state)
         for index, z in enumerate(self.z):
             element = max(index - 1, 0) // self.config.points
             offset = radau[index - element * self.config.points]
             yield z, self.start[element] + offset * self.width[element], self.width[element] * volume
 
-    def _running(self, state: Any) -> Scalar:
+    def running(self, state: Any) -> Scalar:
         """1 at any real flow, and 0 with none, which would otherwise stay in the bed for ever."""
         if self.config.least_flow is None:
             return 1.0
         return 1 - 1 / (1 + (state.flow_mol / FLOW / self.config.least_flow) ** 8)
 
-    def _integrate(self, values: Any, slopes: Any, weight: Scalar) -> None:
+    def integrate(self, values: Any, slopes: Any, weight: Scalar) -> None:
         def along_z(variables: Any) -> list[Any]:
             return sorted(variables, key=lambda variable: np.ravel(variable.index())[0])
 
@@ -281,7 +281,7 @@ class FixedBedData(GasUnitData):
         mass_flow, diameter = self.nodes[0].mass_flow, self.particle_diameter / units.m
         path, volume = self.config.flow_path, self.volume / units.m**3
         self.momentum_balance, losses = Constraint(self.z), []
-        for (z, fraction, step), point in zip(self._positions(), self.nodes, strict=True):
+        for (z, fraction, step), point in zip(self.positions(), self.nodes, strict=True):
             area = path.flow_area(volume, fraction)
             gradient = ergun(
                 mass_flow / area, point.state.mass_density, viscosity(fluid, point.state), diameter, voidage
@@ -294,7 +294,7 @@ class FixedBedData(GasUnitData):
         weight = 500 / self.nodes[0].state.pressure + 5 / rough_drop  # 0.05 K is 0.01 % of P, or 1 % of its fall
         if self._narrows:  # the kink at an element's start shows only a small part of a steep rise at its end
             weight *= 20
-        self._integrate(self.pressure.values(), self.pressure_slope.values(), weight)
+        self.integrate(self.pressure.values(), self.pressure_slope.values(), weight)
 
     def _heat_removed(self, z: float) -> Scalar:
         """Between the inlet and a node, W."""

@@ -40,8 +40,8 @@ class EquilibriumReactorData(GasUnitData):
     def build(self) -> None:
         super().build()
         self.chemistry = ReactionSet(self.config.property_package.fluid, self.config.reactions, self.config.fugacity)
-        self._add_stream("properties_in", "inlet", defined=True)
-        self._add_stream("properties_out", "outlet", defined=False)
+        self.add_stream("properties_in", "inlet", defined=True)
+        self.add_stream("properties_out", "outlet", defined=False)
 
         reactions = range(len(self.chemistry.reactions))
         self.extent = Var(reactions, initialize=0.0, units=FLOW)
@@ -58,7 +58,7 @@ class EquilibriumReactorData(GasUnitData):
 
     @property
     def outlet_state(self) -> Any:
-        return self._state(self.properties_out)
+        return self.steady(self.properties_out)
 
     def initialize_build(self, *_: Any, **__: Any) -> None:
         """Solve from the inlet's present state: at the heat duty if that is fixed, else at the outlet's temperature."""

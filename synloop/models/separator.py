@@ -53,21 +53,21 @@ class PhaseSeparatorData(GasUnitData):
         self.x = Var(names, initialize=1 / len(names), doc="Mole fractions of the liquid")
         self.smoothing = Param(mutable=True, initialize=1e-5, doc="Vapour fraction over which a phase fades out")
 
-        self._add_stream("properties_in", "inlet", defined=True)
+        self.add_stream("properties_in", "inlet", defined=True)
         for phase in ("vapor", "liquid"):
-            self._add_stream(f"properties_{phase}", f"{phase}_outlet", defined=False)
+            self.add_stream(f"properties_{phase}", f"{phase}_outlet", defined=False)
         self.vapor_state.chooses_phase = self.liquid_state.chooses_phase = False
         self._write_equations()
 
     @property
     def vapor_state(self) -> Any:
         """The vapour outlet. Its `compress_fact` is the vapour's Z."""
-        return self._state(self.properties_vapor)
+        return self.steady(self.properties_vapor)
 
     @property
     def liquid_state(self) -> Any:
         """The liquid outlet. Its `compress_fact` is the liquid root, so its properties are the liquid's."""
-        return self._state(self.properties_liquid)
+        return self.steady(self.properties_liquid)
 
     @property
     def _unknowns(self) -> list[Any]:

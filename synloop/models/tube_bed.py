@@ -41,11 +41,11 @@ class _WallData(FixedBedData):
         """`coolant` has a temperature for each node, and `flow`, in mol/s, turns an error in the heat into kelvin."""
         conductance = share * self.heat_transfer_coefficient * self.specific_area * units.m**3
         self.heat_transfer = Constraint(self.z)
-        for (z, _, step), outside in zip(self._positions(), coolant, strict=True):
+        for (z, _, step), outside in zip(self.positions(), coolant, strict=True):
             self.heat_transfer[z] = self.heat_removed_slope[z] == step * conductance * (self.temperature[z] - outside)
         self.no_heat_yet = Constraint(expr=self.heat_removed[0] == 0)
         self.at_inlet.append(self.no_heat_yet)
-        self._integrate(self.heat_removed.values(), self.heat_removed_slope.values(), 1 / (30 * flow))
+        self.integrate(self.heat_removed.values(), self.heat_removed_slope.values(), 1 / (30 * flow))
 
 
 @declare_process_block_class("CooledBed")
@@ -71,15 +71,15 @@ class TubeCooledBedData(_WallData):
     @property
     def tube_top(self) -> Any:
         block = self.tube_properties_out if self.config.countercurrent else self.tube_properties_in
-        return self._state(block)
+        return self.steady(block)
 
     @property
     def tube_bottom(self) -> Any:
         block = self.tube_properties_in if self.config.countercurrent else self.tube_properties_out
-        return self._state(block)
+        return self.steady(block)
 
     def initialize_build(self, *_: Any, **__: Any) -> None:
-        feed, top = self._state(self.tube_properties_in), self.tube_top
+        feed, top = self.steady(self.tube_properties_in), self.tube_top
         flows = feed.flow_mol_comp.extract_values()
         top.assign(flows, top.temperature.value, feed.pressure.value)
         super().initialize_build()
@@ -97,8 +97,8 @@ class TubeCooledBedData(_WallData):
 
     def _write_equations(self) -> None:
         super()._write_equations()
-        self._add_stream("tube_properties_in", "tube_inlet", defined=True)
-        self._add_stream("tube_properties_out", "tube_outlet", defined=False)
+        self.add_stream("tube_properties_in", "tube_inlet", defined=True)
+        self.add_stream("tube_properties_out", "tube_outlet", defined=False)
         top, bottom, fluid = self.tube_top, self.tube_bottom, self.config.property_package.fluid
         flow, direction = top.flow_mol / FLOW, -1 if self.config.countercurrent else 1
 
@@ -110,7 +110,7 @@ class TubeCooledBedData(_WallData):
             self.tube_equation_of_state[z] = gas.cubic == 0
             gain = flow * (gas.enthalpy - top.state.enthalpy)
             self.tube_energy_balance[z] = gain == direction * self._heat_removed(z)
-        self._write_heat_transfer([self.tube_temperature[z] for z in self.z], flow, self._running(top))
+        self._write_heat_transfer([self.tube_temperature[z] for z in self.z], flow, self.running(top))
 
         self.tube_flow = Constraint(fluid.names, rule=lambda _, j: bottom.flow_mol_comp[j] == top.flow_mol_comp[j])
         self.tube_pressure = Constraint(expr=bottom.pressure == top.pressure)

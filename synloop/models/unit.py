@@ -24,13 +24,13 @@ class GasUnitData(UnitModelBlockData):
 
     @property
     def inlet_state(self) -> Any:
-        return self._state(self.properties_in)
+        return self.steady(self.properties_in)
 
-    def _add_stream(self, block_name: str, port_name: str, *, defined: bool) -> None:
+    def add_stream(self, block_name: str, port_name: str, *, defined: bool) -> None:
         block = self.config.property_package.build_state_block(self.flowsheet().time, defined_state=defined)
         self.add_component(block_name, block)
         self.add_port(port_name, block)
 
-    def _state(self, block: Any) -> Any:
+    def steady(self, block: Any) -> Any:
         """A steady state has one point in time."""
         return block[self.flowsheet().time.first()]

@@ -66,7 +66,7 @@ class FitResult(ByName, OfCase):
         estimate: Estimate,
     ) -> None:
         self._settings, self._data, self._unused_rows, self._sigmas = settings, tables, unused_rows, sigmas
-        self._measurements, self._estimate = measurements, estimate
+        self._measurements, self.estimate = measurements, estimate
         self.residuals = measurements.frame().assign(weighted=estimate.point.residuals)
         self.reconciled = measurements.reconciled()
         self.parameters = described(estimate, settings)
@@ -112,7 +112,7 @@ class FitResult(ByName, OfCase):
             of_case = [f"With the fitted values, the case cannot be solved at its own conditions. {error}"]
         unclosed = [name for name, p in self.parameters.items() if p["std_error"] > 0 and np.isnan(p["interval"]).any()]
         return [
-            *self._estimate.warnings(),
+            *self.estimate.warnings(),
             *(
                 f"The model fails before the profile interval of {name} ends, so that end is unknown."
                 for name in unclosed
@@ -125,7 +125,7 @@ class FitResult(ByName, OfCase):
         ]
 
     def _outliers(self) -> list[str]:
-        far = self.residuals.iloc[self._estimate.outliers]
+        far = self.residuals.iloc[self.estimate.outliers]
         if far.empty:
             return []
         worst, places = far.iloc[0], list(zip(far["source"], far["row"], strict=True))
@@ -139,7 +139,7 @@ class FitResult(ByName, OfCase):
         ]
 
     def payload(self) -> dict[str, Any]:
-        estimate = self._estimate
+        estimate = self.estimate
         return {
             "values": self.values,
             "parameters": self.parameters,
@@ -165,7 +165,7 @@ class FitResult(ByName, OfCase):
         return [*tables, *self._summaries(), *self._residual_tables(), *self._reconciled_tables()]
 
     def _parameter_table(self) -> Table:
-        rows, estimate, settings = [], self._estimate, self._settings
+        rows, estimate, settings = [], self.estimate, self._settings
         for name, p in self.parameters.items():
             numbers, unit = display(name, np.array([p["start"], p["value"], p["std_error"], *p["interval"]]), p["unit"])
             rows.append((name, *numbers, unit))
@@ -242,7 +242,7 @@ class FitResult(ByName, OfCase):
         )
         bounds = {
             p.name: [as_written(bound, p.unit) if math.isfinite(bound) else bound for bound in (p.lower, p.upper)]
-            for p in self._estimate.parameters
+            for p in self.estimate.parameters
             if p.is_restricted
         }
         settings |= {key: item for key, item in (("sigma", self._sigmas.with_units), ("bounds", bounds)) if item}

@@ -135,7 +135,7 @@ class PhaseFit(FitResult):
 
     def _fit_isotherms(self) -> list[dict[str, Any]]:
         """One temperature cannot show a slope, so a fitted cij stands for the whole of Cij there."""
-        free = [p for p in self._estimate.parameters if not p.name.startswith(_SLOPE)]
+        free = [p for p in self.estimate.parameters if not p.name.startswith(_SLOPE)]
         if not free:
             raise InputError("fit.per_isotherm: one temperature cannot determine a slope. Fit cij or dij too.")
         inputs = self.case.inputs
