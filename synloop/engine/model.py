@@ -130,12 +130,29 @@ class Limit:
     values: dict[str, str]
 
 
+@dataclass(frozen=True)
+class Storage:
+    """What makes the model a DAE: the derivative in time of each of the "levels" is that row of the "rates".
+
+    The `slots`, one for each level, are zero in a steady state and unknown in time. "wave_errors" has an estimate in K
+    for each element of the `beds`.
+    """
+
+    slots: list[int] = field(default_factory=list)
+    beds: dict[str, list[int]] = field(default_factory=dict)
+    """For each bed that stores heat, the rows of the levels that are its solid's temperature, node by node."""
+    lacking: list[str] = field(default_factory=list)
+    """The inputs that the case would have to give for every bed to store heat."""
+    floating: list[list[str]] = field(default_factory=list)
+    """For each of the "circulations", which stay constant in time, the pressures that float together in its place."""
+
+
 @dataclass(eq=False)
 class Model:
     symbols: ca.SX
     columns: dict[Hashable, ca.SX]
-    """Expressions of the symbols: "residuals", "results", "details", "streams", "limits", "errors", "targets", and
-    each profile under the names of its stage and of itself."""
+    """Expressions of the symbols: "residuals", "results", "details", "streams", "limits", "errors", "targets", those
+    that `Storage` names, and each profile under the names of its stage and of itself."""
     initial: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
@@ -163,6 +180,7 @@ class Model:
     variables: dict[str, dict[str, int]] = field(default_factory=dict)
     """For each unit, the slots that its own `start` may set."""
     tears: list[Tear] = field(default_factory=list)
+    storage: Storage = field(default_factory=Storage)
     is_cyclic: bool = False
     """Whether the steps must be taken more than once, although every recycle of heat is cut."""
 

@@ -109,6 +109,10 @@ class Network(Sheet):
         """A value from which to start a quantity that is set free."""
         return float(self.spec.inputs[freed])
 
+    def on_mesh(self, elements: int) -> Any:
+        """The `System` of the same flowsheet with another number of elements in each bed."""
+        raise TypeError(f"{type(self).__name__} has no mesh.")
+
     def start(self, unit: str, solution: Any) -> Mapping[str, float]:
         """Values for a unit's own variables, given its inlets in an unfinished solution."""
         return {}

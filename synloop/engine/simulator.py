@@ -141,6 +141,11 @@ class PlantSimulator(Simulator):
                 given = closed(given, tear) | {tear.source: solution[tear.source]}
         return Solution(solution.system, given, solution.w)
 
+    def add_flashes(self, streams: list[str]) -> None:
+        """From now on, let these streams hold two phases."""
+        with LOCK:
+            self._compiled.use(self._compiled.wet | set(streams))
+
     def states(self, own: Solution) -> list[Solution]:
         """Every steady state at the inputs of one that has all its recycles closed, the highest first."""
         with LOCK:
@@ -266,4 +271,4 @@ class PlantSimulator(Simulator):
                 wet = [name for name, kind in kinds.items() if kind.treatment == "gas" and kind.maker in error.units]
                 if not (wet := wet + (doubtful(error.state) if error.state else [])):
                     raise SolveError(str(error)) from None
-            self._compiled.use(self._compiled.wet | set(wet))
+            self.add_flashes(wet)

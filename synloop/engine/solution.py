@@ -126,11 +126,16 @@ class Solution:
     @cached_property
     def fault(self) -> str | None:
         """Why this root of the equations is no answer: it breaks a unit's limit, or makes no physical sense."""
+        return self.unphysical or self.sheet.fault(self)
+
+    @property
+    def unphysical(self) -> str | None:
+        """The reasons for a `fault` that hold at any instant, and not only in a steady state."""
         if (broken := self.broken_limit()) is not None:
             return broken
         if (backwards := self._backwards(_ROUNDING)) is not None:
             return f"The solution has {backwards}, which is not physical. Check the rate law and the values given."
-        return self.sheet.fault(self)
+        return None
 
     def broken_limit(self, units: Sequence[str] | None = None) -> str | None:
         """The message of the first limit that is not kept, of all units or of some."""
@@ -348,11 +353,13 @@ class Solution:
         except SolveError:
             return [*remarks, "The search for other steady states failed, so there may be some."]
         if others:
+            lacking = self.system.model.storage.lacking
             conversions = [f" (conversion {s['conversion']:.3f})" if "conversion" in s.values else "" for s in others]
             listed = " and ".join(f"{s[tear.top]:.1f} K{text}" for s, text in zip(others, conversions, strict=True))
             remarks.append(
                 f"This is the hottest of {len(others) + 1} steady states, the ignited one. Other steady states have "
                 f"{tear.top} = {listed}; `synloop steady-states` shows them."
+                + "".join(f" Whether it oscillates is not known without {name}." for name in lacking[:1])
             )
         return remarks
 

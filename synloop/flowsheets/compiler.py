@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.core.expr.numeric_expr import MonomialTermExpression
 from pyomo.environ import Constraint, Param, Suffix, Var, value
 
-from synloop.engine.model import LOAD, Limit, Model, Phases, Stage, Step, StreamKind, Tear
+from synloop.engine.model import LOAD, Limit, Model, Phases, Stage, Step, Storage, StreamKind, Tear
 from synloop.engine.ordering import Ordering
 from synloop.engine.solution import Solution
 from synloop.flowsheets.assembly import Assembly
@@ -101,6 +101,7 @@ class Compiler:
         self._inner_rows = [[*(c for node in by_node(bed, Constraint) for c in node), *bed.at_inlet] for bed in beds]
         inner = [leaf for bed in beds for node in by_node(bed, Var) for leaf in node]
         inner += [item for bed in beds for item in (*bed.start.values(), *bed.width.values())]
+        inner += [store.variable for store in self._site.stores if store.stage]
 
         self._owner = {
             id(leaf): number
@@ -165,6 +166,10 @@ class Compiler:
             "streams": [item for line in site.lines.values() for item in _stream_row(line)],
             "limits": [margin for _, margin, _, _ in site.limits],
             "targets": site.enthalpies.values(),
+            "levels": [store.level for store in site.stores],
+            "rates": [store.rate for store in site.stores],
+            "wave_errors": site.wave_errors,
+            "circulations": site.circulations.values(),
         }
         columns |= {(name, key): items for name, s in site.stages.items() for key, (_, items) in s.profiles.items()}
         details = {name: reading for name, reading in site.readings.items() if name not in assembly.results}
@@ -173,6 +178,7 @@ class Compiler:
         model.limits = [Limit(unit, message, values) for unit, _, message, values in site.limits]
         model.variables = {u: {n: graph.index(v) for n, v in named.items()} for u, named in site.variables.items()}
         model.pressures = [graph.index(line.block.pressure) for line in site.lines.values()]
+        model.storage = self._storage()
 
         number, first = {id(row): k for k, row in enumerate(self._rows)}, 0
         for name, stage in site.stages.items():
@@ -191,6 +197,15 @@ class Compiler:
         }
         self._order(model, insides)
         return model
+
+    def _storage(self) -> Storage:
+        site, beds = self._site, dict[str, list[int]]()
+        for row, store in enumerate(site.stores):
+            if store.stage:
+                beds.setdefault(store.stage, []).append(row)
+        floating = [self._plant.pressures_around(name.removeprefix("unit.")) for name in site.circulations]
+        slots = [self.graph.index(store.variable) for store in site.stores]
+        return Storage(slots, beds, list(dict.fromkeys(site.lacking)), floating)
 
     def _order(self, model: Model, insides: dict[str, tuple[list[int], list[int]]]) -> None:
         assembly, graph, plant, lines = self._assembly, self.graph, self._plant, self._site.lines

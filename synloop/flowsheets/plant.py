@@ -115,6 +115,23 @@ class Plant:
         key = self.units[maker].temperature_key(stream)
         return key and f"{self.prefix(f'unit.{maker}')}.{key}"
 
+    def pressures_around(self, unit: str) -> list[str]:
+        """The inputs that set the pressures on both sides of a unit, which rise and fall together if one floats."""
+        network, setters = self.network, {}
+        for stream, maker in network.maker.items():
+            if maker is None:
+                setters[stream] = f"{self.prefix(f'stream.{stream}')}.pressure"
+            elif key := self.units[maker].pressure_key(stream):
+                setters[stream] = f"{self.prefix(f'unit.{maker}')}.{key}"
+
+        def beside(stream: str) -> list[str]:
+            onward = [outlet for outlet in network.onward[stream] if outlet not in setters]
+            return onward + ([] if stream in setters else network.sources[stream])
+
+        around = reached([*self.units[unit].taken(), *self.units[unit].made()], beside)
+        names = [setters[stream] for stream in network.order if stream in around and stream in setters]
+        return list(dict.fromkeys(filter(None, (self.links[n].source if n in self.links else n for n in names))))
+
     def likely_wet(self) -> frozenset[str]:
         """The streams that get a flash from the start: those on the way to a separator, and those made of a liquid.
 

@@ -73,6 +73,9 @@ class PlantSheet(Network):
 
         return Compiler(Assembly(cls.layout(spec), elements, wet, cls.name_results))
 
+    def on_mesh(self, elements: int) -> System:
+        return self.system(self.spec, elements, self.wet)
+
     def export(self, solution: Solution) -> Any:
         return self._compiler(self.spec, self._model.elements, self.wet).export(solution)
 

@@ -81,6 +81,7 @@ class FixedBedData(GasUnitData):
     CONFIG.declare("isothermal", ConfigValue(default=False, domain=bool))
     CONFIG.declare("flow_path", ConfigValue(description="An AxialFlow or a RadialFlow, for Ergun's pressure drop"))
     CONFIG.declare("least_flow", ConfigValue(description="In mol/s. Well below this flow the bed does nothing"))
+    CONFIG.declare("stores_heat", ConfigValue(default=False, domain=bool, description="See models.storage"))
 
     def build(self) -> None:
         super().build()
@@ -98,6 +99,11 @@ class FixedBedData(GasUnitData):
         self._declare_variables()
         TransformationFactory("dae.collocation").apply_to(self, wrt=self.z, nfe=elements, ncp=points)
 
+        if self.config.stores_heat:
+            self.heat_taken = Var(range(1, len(self.z)), initialize=0.0, units=units.W, doc="By the solid up to a node")
+            self.inlet_warming = Var(initialize=0.0, doc="Of the solid at the first node, K/s")
+            self.heat_taken.fix()
+            self.inlet_warming.fix()
         self.add_stream("properties_in", "inlet", defined=True)
         self.add_stream("properties_out", "outlet", defined=False)
         self.nodes: list[Point] = []
@@ -109,6 +115,10 @@ class FixedBedData(GasUnitData):
     @property
     def outlet_state(self) -> Any:
         return self.steady(self.properties_out)
+
+    def heat_stored(self, node: int) -> Scalar:
+        """What the solid takes up between the inlet and a node, W. It is zero in a steady state."""
+        return self.heat_taken[node] / units.W if self.config.stores_heat and node else 0.0
 
     def standard_mesh(self) -> np.ndarray:
         """Fine at the inlet, and also at the outlet of a bed that narrows, where most of the pressure is lost."""
@@ -179,7 +189,7 @@ class FixedBedData(GasUnitData):
             self.pellet_balance = Constraint(self.z, reactions, range(pellet.POINTS))
 
         enthalpy_in = inlet.flow_mol / FLOW * inlet.state.enthalpy
-        for z, fraction, step in self.positions():
+        for node, (z, fraction, step) in enumerate(self.positions()):
             point = self._point(z, fraction)
             self.nodes.append(point)
             self.equation_of_state[z] = point.state.cubic == 0
@@ -187,7 +197,7 @@ class FixedBedData(GasUnitData):
                 self.energy_balance[z] = self.temperature[z] == inlet.temperature
             else:
                 enthalpy = sum(point.flows.values()) * point.state.enthalpy
-                self.energy_balance[z] = enthalpy + self._heat_removed(z) == enthalpy_in
+                self.energy_balance[z] = enthalpy + self._heat_removed(z) + self.heat_stored(node) == enthalpy_in
             for r in reactions:
                 self.material_balance[z, r] = self.extent_slope[z, r] / FLOW == step * point.rates[r]
 

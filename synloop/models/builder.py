@@ -50,6 +50,17 @@ class Cut:
     """Whether the unit cannot be started without."""
 
 
+@dataclass(frozen=True)
+class Store:
+    """d(level)/dt = rate. The `variable` is zero in a steady state, and unknown in time."""
+
+    level: Scalar
+    rate: Scalar
+    variable: Any
+    stage: str = ""
+    """The bed, if the level is a temperature at one of its nodes."""
+
+
 @dataclass
 class Site:
     """What all the units of a plant share, and what they have written so far."""
@@ -76,6 +87,13 @@ class Site:
     inner: dict[str, tuple[str, Line]] = field(default_factory=dict)
     """Streams within a unit, each with that unit and the stream that it starts from."""
     variables: dict[str, dict[str, Any]] = field(default_factory=dict)
+    stores: list[Store] = field(default_factory=list)
+    wave_errors: list[Scalar] = field(default_factory=list)
+    """For each element of each bed that stores heat, an estimate in K of the mesh error in a wave."""
+    lacking: list[str] = field(default_factory=list)
+    """The inputs without which the plant's response in time is not known."""
+    circulations: dict[str, Scalar] = field(default_factory=dict)
+    """For each unit that lets the pressure around it float, the expression that stays constant in its place."""
 
     def line(self, name: str, parent: Any) -> Line:
         block = StreamBlock(self.fs.time, parameters=self.fs.gas)
@@ -107,6 +125,32 @@ class Builder:
         self.block.add_component(name, variable)
         self.site.variables[self.name][name] = variable
         return plain(variable)
+
+    def accumulation(self, name: str, amount: Scalar) -> Scalar:
+        """d(amount)/dt, for a balance of something that the unit stores. It is zero in a steady state.
+
+        The amount is an expression of the unit's outlets or variables, which its inlets alone must not fix.
+        """
+        rate = Var(initialize=0.0, doc="Zero in a steady state")
+        self.block.add_component(f"{name}_accumulation", rate)
+        rate.fix()
+        self.site.stores.append(Store(amount, rate, rate))
+        return rate
+
+    def heat(
+        self, outlet: Line, flow: Scalar, capacity: Scalar, *, enthalpy: Scalar = None, temperature: Scalar = None
+    ) -> Scalar:
+        """Give an outlet of `flow` mol/s an enthalpy or a temperature, less what a mass of metal takes from it.
+
+        The metal has the heat `capacity`, J/K or None, and the outlet's temperature. Returns what it takes, W.
+        """
+        left, right = (outlet.enthalpy, enthalpy) if temperature is None else (outlet.temperature, temperature)
+        if capacity is None:
+            self.equate(left, right)
+            return 0.0
+        taken = capacity * self.accumulation(f"temperature_{outlet.name}", outlet.temperature)
+        self.equate(left, right - taken / (flow if temperature is None else flow * outlet.heat_capacity))
+        return taken
 
     def equate(self, left: Scalar, right: Scalar) -> None:
         """Add an equation. With an unknown or an outlet's enthalpy alone on the left, it also serves to start."""
@@ -146,12 +190,17 @@ class Builder:
 
     def gas(self, name: str, source: Line, pressure: Scalar) -> Line:
         """A stream within the unit, of the source's gas at this pressure. It needs one more equation."""
+        line = self.inner_gas(name, source)
+        self.carry(source, line)
+        self.equate(line.pressure, pressure)
+        return line
+
+    def inner_gas(self, name: str, source: Line) -> Line:
+        """A stream within the unit that starts from the source's values. It needs all the equations of an outlet."""
         line = self.site.line(f"{self.name}/{name}", self.block)
         line.as_gas()
         self._own.append(line)
         self.site.inner[line.name] = self.name, source
-        self.carry(source, line)
-        self.equate(line.pressure, pressure)
         return line
 
     def enter(self, inlet: Line, state: Any, trim: Scalar | None = None) -> None:

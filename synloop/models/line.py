@@ -63,6 +63,11 @@ class Line:
         return self._mean("entropy")
 
     @cached_property
+    def heat_capacity(self) -> Scalar:
+        """J/(mol K), without that of boiling or condensation."""
+        return self._mean("cp")
+
+    @cached_property
     def molar_volume(self) -> Scalar:
         return self._mean("molar_volume")
 

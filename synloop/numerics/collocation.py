@@ -80,3 +80,21 @@ def peak(x: np.ndarray, y: np.ndarray, points: int) -> tuple[float, float]:
                 if value > best[1]:
                     best = float(x[start] + root.real * (x[start + points] - x[start])), value
     return best
+
+
+def peaks(x: np.ndarray, y: np.ndarray, points: int) -> tuple[np.ndarray, np.ndarray]:
+    """`peak` of each row, by Newton's method from the highest node."""
+    rows, top = np.arange(len(y)), y.argmax(axis=1)
+    place, height, powers = x[rows, top], y[rows, top], np.arange(points + 1)
+    for start in (np.maximum(top - 1, 0) // points * points, np.minimum(top, y.shape[1] - 2) // points * points):
+        own = (y[rows[:, None], start[:, None] + powers] @ to_coefficients(points).T).T
+        slope = own[1:] * powers[1:, None]
+        bend, t = slope[1:] * powers[1:-1, None], radau_nodes(points)[top - start]
+        for _ in range(4 * (points > 1)):
+            fall = np.maximum(-poly.polyval(t, bend, tensor=False), 1e-9)
+            t = (t + poly.polyval(t, slope, tensor=False) / fall).clip(0.0, 1.0)
+        value = poly.polyval(t, own, tensor=False)
+        is_higher = value > height + 1e-9 * abs(height)
+        place = np.where(is_higher, x[rows, start] + t * (x[rows, start + points] - x[rows, start]), place)
+        height = np.where(is_higher, value, height)
+    return place, height

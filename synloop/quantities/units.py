@@ -237,6 +237,18 @@ def in_words(name: str, si_value: float, si_unit: str, digits: int = 6) -> str:
     return f"{number:.{digits}g} {label}".strip()
 
 
+def time_unit(seconds: float) -> tuple[float, str]:
+    """The unit that suits a span of time, with its length in s."""
+    units = ((86400.0, "d"), (3600.0, "h"), (60.0, "min"))
+    return next((unit for unit in units if seconds >= 3 * unit[0]), (1.0, "s"))
+
+
+def in_time(seconds: float, digits: int = 4) -> str:
+    """A time for a message: "6.7 min"."""
+    length, label = time_unit(seconds)
+    return f"{seconds / length:.{digits}g} {label}"
+
+
 def as_written(number: float, unit: str) -> str:
     """A number and its unit as a case file has them, with every digit."""
     return f"{float(number)!r} {unit}".strip()

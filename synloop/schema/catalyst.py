@@ -46,6 +46,7 @@ class Catalyst(Kinetics):
     bulk_density: Annotated[float, positive("kg/m^3", 1e-3, 1e5)] | None = None
     heat_capacity: Annotated[float, Quantity("J/m^3/K", 1e-3, 1e9, True, other_units=("J/kg/K",))] | None = None
     thermal_lag: Annotated[float, positive("s", 1e-6, 1e6)] | None = None
+    pellet_conductivity: Annotated[float, positive("W/m/K", 1e-3, 1e4)] | None = None
     constants: dict[str, Any] = Field(default_factory=dict)
 
     _written: RateLaw | None = None

@@ -7,6 +7,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from synloop.errors import InputError
+from synloop.models.units.base import HeatCapacity
 from synloop.models.units.packing import FlowPattern, Packing, SpecificArea, Tubes
 from synloop.quantities.fields import (
     Area,
@@ -45,6 +46,7 @@ class Exchanger(Section):
 
     area: Area
     heat_transfer_coefficient: HeatTransferCoefficient
+    heat_capacity: HeatCapacity | None = None
 
 
 class ConverterSpec(CatalyticSpec):

@@ -10,9 +10,9 @@ from synloop.constants import BAR
 from synloop.errors import InputError
 from synloop.models.ammonia import SYNTHESIS
 from synloop.models.units.base import Efficiency
-from synloop.models.units.compressor import Stages
+from synloop.models.units.compressor import Speed, Stages, with_speed
 from synloop.models.units.packing import Packing
-from synloop.quantities.fields import Pressure, Quantity, Section, positive, require_one, require_one_currency, written
+from synloop.quantities.fields import Pressure, Quantity, Section, Volume, positive, require_one, require_one_currency, written
 from synloop.schema.converters import MAX_BEDS, Bed, ConverterSpec, Exchanger, TubeBed
 
 PURGE, INERTS, PREHEAT = "loop.purge_fraction", "loop.inert_fraction", "loop.preheat_temperature"
@@ -36,11 +36,13 @@ class Loop(Section):
     cold_recovery: Annotated[float, Quantity("", 0.0, 1.0)] = 0.8
     cooling_water_temperature: Annotated[float, positive("K", 250.0, 400.0)] = written("25 degC")
     temperature_approach: Annotated[float, Quantity("K", 0.0, 100.0, difference=True)] = written("10 K")
+    gas_volume: Volume | None = None
+    circulator_speed: Speed | None = None
 
     @model_validator(mode="after")
     def _one_way_to_set_the_purge(self) -> Self:
         require_one(self, "purge_fraction", "inert_fraction")
-        return self
+        return with_speed(self, "circulator_speed")
 
 
 class Prices(Section):

@@ -116,6 +116,8 @@ class Loop(Converter):
             *("recycle_compressor", "compressor", "rewarmed", "recycle"),
             pressure=Link.to("loop.pressure"),
             efficiency=Link.to("loop.recycle_compressor_efficiency"),
+            gas_volume=spec.loop.gas_volume and Link.to("loop.gas_volume"),
+            speed=spec.loop.gas_volume and Link.to("loop.circulator_speed"),
         )
         return plant
 
@@ -178,6 +180,8 @@ def _name_streams(assembly: Any) -> None:
         case.equate(case.variable(INERTS), inerts)
     results["separator.vapor_fraction"] = Reading(lines["chilled"].vapor_fraction)
     results["cooler.vapor_fraction"] = Reading(lines["cooled"].vapor_fraction)
+    if assembly.spec.loop.gas_volume:
+        results["loop.gas_inventory"] = assembly.readings["recycle_compressor.gas_inventory"]
     results[PURGE] = Reading(assembly.inputs[PURGE])
     results[INERTS] = Reading(inerts)
     results[PREHEAT] = Reading(lines["converter_in"].temperature, "K")

@@ -33,6 +33,7 @@ Outlet = Annotated[str, _Port(is_inlet=False)]
 """The name of a stream that a unit makes."""
 
 PressureDrop = Annotated[float, Quantity("Pa", 0.0, 1e9, difference=True)]
+HeatCapacity = Annotated[float, Quantity("J/K", 1e-6, 1e13, positive=True)]
 Efficiency = Annotated[float, Quantity("", 0.01, 1.0, positive=True)]
 
 
@@ -141,6 +142,10 @@ class Unit(Section):
     def temperature_key(self, outlet: str) -> str | None:
         """The key that gives an outlet its temperature, if one does."""
         return "temperature" if getattr(self, "temperature", None) is not None else None
+
+    def pressure_key(self, outlet: str) -> str | None:
+        """The key that gives an outlet its pressure, if one does."""
+        return "pressure" if getattr(self, "pressure", None) is not None else None
 
     def taken(self) -> dict[str, str]:
         """The names of its inlets, each with its key."""

@@ -96,6 +96,7 @@ class Bed(Unit, Packing):
 
     def equations(self, unit: Builder) -> None:
         from synloop.models.builder import plain
+        from synloop.models.storage import store_heat
         from synloop.models.units.bed_results import name_results
 
         inlet, outlet = unit.inlet, unit.outlet
@@ -133,6 +134,10 @@ class Bed(Unit, Packing):
             unit.equate(unit.tube_outlet.temperature, plain(leaving.temperature))
             unit.equate(unit.tube_outlet.pressure, unit.tube_inlet.pressure)
         name_results(unit, bed, shape)
+        if bed.config.stores_heat:
+            store_heat(unit, bed, shape)
+        elif not self.isothermal:
+            unit.site.lacking.append(f"{prefix}.heat_capacity")
 
     def _add_block(self, unit: Builder, shape: Shape) -> Any:
         from synloop.models.bed import FixedBed
@@ -155,6 +160,7 @@ class Bed(Unit, Packing):
             tolerance=float(site.mesh.tolerance),
             flow_path=shape.path if self.has_friction(section) else None,
             least_flow=100 * site.least_flow,
+            stores_heat=section.heat_capacity is not None and not self.isothermal,
             **options,
         )
         return unit.block.bed

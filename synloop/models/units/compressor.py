@@ -1,18 +1,19 @@
 """A compressor of one stage or of several."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, model_validator
 
 from synloop.errors import InputError
 from synloop.models.units.base import Builder, Efficiency, Inlet, Outlet, PressureDrop, Solved, Unit
-from synloop.quantities.fields import HERE, Pressure, Temperature
+from synloop.quantities.fields import HERE, Pressure, Temperature, Volume, positive
 from synloop.quantities.units import quoted
 
 MAX_STAGES = 10
 HOT_DISCHARGE = 500.0
 """K, well beyond what compressors for hydrogen are built for."""
+_SPEED = positive("", 1e-3, 1e3)
 
 
 def _whole_number(given: Any) -> int:
@@ -22,6 +23,33 @@ def _whole_number(given: Any) -> int:
 
 
 Stages = Annotated[int, BeforeValidator(_whole_number)]
+Speed = Annotated[float, _SPEED]
+
+
+def with_speed(section: Any, key: str) -> Any:
+    """A section that has a gas_volume has a speed too, by default 1."""
+    if section.gas_volume is None and getattr(section, key) is not None:
+        raise InputError(f"{HERE}.{key} acts only in time, on a loop that holds gas. Add a gas_volume, or remove it.")
+    if section.gas_volume is not None and getattr(section, key) is None:
+        setattr(section, key, _SPEED.parse(1.0, key))
+    return section
+
+
+def _drum(unit: Builder) -> Any:
+    """The gas that leaves it: dn_j/dt = F_in y_in,j - F y_j, and dU/dt = F_in h_in - F h."""
+    inlet, gas = unit.inlet, unit.inner_gas("drum", unit.inlet)
+    moles = unit.gas_volume / gas.molar_volume
+    gains = {name: unit.accumulation(f"moles_{k}", moles * y) for k, (name, y) in enumerate(gas.y.items())}
+    energy = unit.accumulation("energy", moles * gas.enthalpy - gas.pressure * unit.gas_volume)
+    gain = sum(gains.values())
+    unit.equate(gas.molar_flow, inlet.molar_flow - gain)
+    for name, y in inlet.y.items():
+        unit.equate(gas.y[name], y - (gains[name] - y * gain) / gas.divisor)
+    unit.equate(gas.pressure, inlet.pressure)
+    unit.equate(gas.enthalpy, inlet.enthalpy - (energy - inlet.enthalpy * gain) / gas.divisor)
+    unit.site.circulations[unit.name] = gas.molar_flow * gas.molar_volume / unit.speed
+    unit.result("gas_inventory", moles * gas.molar_mass, "kg")
+    return gas
 
 
 class Compressor(Unit):
@@ -29,6 +57,9 @@ class Compressor(Unit):
 
     Between them the gas is cooled to `intercooler_temperature`, or else to that of the inlet. A `pressure_drop` is
     lost ahead of the first.
+
+    A `gas_volume` is a well-mixed drum at its suction that stands for a whole loop. In time the machine then draws a
+    volume flow in proportion to its `speed`, and its pressure follows from what the drum holds.
     """
 
     kind: ClassVar[str] = "compressor"
@@ -41,12 +72,18 @@ class Compressor(Unit):
     stages: Stages = 1
     intercooler_temperature: Temperature | None = None
     pressure_drop: PressureDrop | None = None
+    gas_volume: Volume | None = None
+    speed: Speed | None = None
+
+    @model_validator(mode="after")
+    def _speed_with_volume(self) -> Self:
+        return with_speed(self, "speed")
 
     def gas_streams(self) -> list[str]:
         return [self.inlet]
 
     def equations(self, unit: Builder) -> None:
-        inlet = gas = unit.inlet
+        inlet = gas = unit.inlet if self.gas_volume is None else _drum(unit)
         if self.pressure_drop is not None:
             gas = unit.gas("suction", inlet, unit.pressure_after(inlet, unit.pressure_drop))
             unit.equate(gas.enthalpy, inlet.enthalpy)

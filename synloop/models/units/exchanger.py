@@ -10,7 +10,7 @@ from synloop.algebra import log
 from synloop.errors import InputError, SolveError
 from synloop.models.exchange import countercurrent_duty, kelvin_per_watt, mean_factor
 from synloop.models.results import Stream
-from synloop.models.units.base import Builder, Inlet, Outlet, PressureDrop, Solved, Unit
+from synloop.models.units.base import Builder, HeatCapacity, Inlet, Outlet, PressureDrop, Solved, Unit
 from synloop.models.units.heater import Duty
 from synloop.models.units.junctions import lesser
 from synloop.quantities.fields import HERE, Area, HeatTransferCoefficient, Temperature
@@ -19,7 +19,7 @@ from synloop.quantities.fields import HERE, Area, HeatTransferCoefficient, Tempe
 class Exchanger(Unit):
     """The duty passes from hot to cold. With an area it is UA times the logarithmic mean of the two ends.
 
-    A `heat_transfer_coefficient` with no area gives the area that is needed.
+    A `heat_transfer_coefficient` with no area gives the area that is needed. Half of a `heat_capacity` is at each outlet.
     """
 
     kind: ClassVar[str] = "exchanger"
@@ -39,6 +39,7 @@ class Exchanger(Unit):
     duty: Duty | None = None
     hot_pressure_drop: PressureDrop | None = None
     cold_pressure_drop: PressureDrop | None = None
+    heat_capacity: HeatCapacity | None = None
 
     @model_validator(mode="after")
     def _area_with_coefficient(self) -> Self:
@@ -56,6 +57,7 @@ class Exchanger(Unit):
     def equations(self, unit: Builder) -> None:
         hot, cooled, cold, warmed = unit.hot_inlet, unit.hot_outlet, unit.cold_inlet, unit.cold_outlet
         duty, inverse = unit.variable("heat_duty", "W"), []
+        metal = None if self.heat_capacity is None else unit.heat_capacity / 2
         for inlet, outlet, sign, drop, temperature in (
             (hot, cooled, -1, unit.hot_pressure_drop, unit.hot_outlet_temperature),
             (cold, warmed, 1, unit.cold_pressure_drop, unit.cold_outlet_temperature),
@@ -65,10 +67,10 @@ class Exchanger(Unit):
             gain = outlet.enthalpy - inlet.enthalpy
             inverse.append(kelvin_per_watt(outlet.temperature - inlet.temperature, gain, inlet.divisor))
             if temperature is None:
-                unit.equate(outlet.enthalpy, inlet.enthalpy + sign * duty / inlet.divisor)
+                unit.heat(outlet, inlet.divisor, metal, enthalpy=inlet.enthalpy + sign * duty / inlet.divisor)
             else:
-                unit.equate(outlet.temperature, temperature)
-                unit.equate(duty, sign * inlet.molar_flow * gain)
+                stored = unit.heat(outlet, inlet.divisor, metal, temperature=temperature)
+                unit.equate(duty, sign * (inlet.molar_flow * gain + stored))
         ends = hot.temperature - warmed.temperature, cooled.temperature - cold.temperature
         unit.result("duty", duty, "W")
         unit.result("approach", lesser(*ends), "K")

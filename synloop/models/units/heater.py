@@ -2,7 +2,7 @@
 
 from typing import Annotated, ClassVar
 
-from synloop.models.units.base import Builder, Inlet, Outlet, PressureDrop, Unit
+from synloop.models.units.base import Builder, HeatCapacity, Inlet, Outlet, PressureDrop, Unit
 from synloop.quantities.fields import Quantity, Temperature
 
 DUTY = Quantity("W", -1e13, 1e13)
@@ -21,13 +21,12 @@ class Heater(Unit):
     temperature: Temperature | None = None
     duty: Duty | None = None
     pressure_drop: PressureDrop | None = None
+    heat_capacity: HeatCapacity | None = None
 
     def equations(self, unit: Builder) -> None:
         inlet, outlet = unit.inlet, unit.outlet
         unit.carry(inlet, outlet)
         unit.equate(outlet.pressure, unit.pressure_after(inlet, unit.pressure_drop))
-        if self.duty is None:
-            unit.equate(outlet.temperature, unit.temperature)
-        else:
-            unit.equate(outlet.enthalpy, inlet.enthalpy + unit.duty / inlet.divisor)
-        unit.result("duty", inlet.molar_flow * (outlet.enthalpy - inlet.enthalpy), "W")
+        enthalpy = None if self.duty is None else inlet.enthalpy + unit.duty / inlet.divisor
+        stored = unit.heat(outlet, inlet.divisor, unit.heat_capacity, enthalpy=enthalpy, temperature=unit.temperature)
+        unit.result("duty", inlet.molar_flow * (outlet.enthalpy - inlet.enthalpy) + stored, "W")

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from synloop.algebra import Scalar
 from synloop.errors import InputError, suggestion
-from synloop.models.units.base import Builder, Inlet, Outlet, Unit
+from synloop.models.units.base import Builder, HeatCapacity, Inlet, Outlet, Unit
 from synloop.quantities.fields import HERE, Fraction
 
 MAX_BRANCHES = 50
@@ -26,6 +26,7 @@ class Mixer(Unit):
 
     inlets: Annotated[list[Inlet], Field(min_length=1, max_length=MAX_BRANCHES)]
     outlet: Outlet
+    heat_capacity: HeatCapacity | None = None
 
     def equations(self, unit: Builder) -> None:
         inlets, outlet = unit.inlets, unit.outlet
@@ -41,7 +42,7 @@ class Mixer(Unit):
             unit.equate(fraction, mean(*(inlet.y[name] for inlet in inlets)))
         pressures = {id(pressure): pressure for pressure in map(unit.pressure_of, inlets)}
         unit.equate(outlet.pressure, reduce(lesser, pressures.values()))
-        unit.equate(outlet.enthalpy, mean(*(inlet.enthalpy for inlet in inlets)))
+        unit.heat(outlet, divisor, unit.heat_capacity, enthalpy=mean(*(inlet.enthalpy for inlet in inlets)))
 
 
 class Splitter(Unit):

@@ -27,6 +27,9 @@ class Membrane(Unit):
     def gas_streams(self) -> list[str]:
         return [self.inlet]
 
+    def pressure_key(self, outlet: str) -> str | None:
+        return "permeate_pressure" if outlet == self.permeate else None
+
     def may_condense(self) -> list[str]:
         return [self.retentate]
 
