@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from synloop.engine.simulator import Simulator
     from synloop.engine.solution import Solution
     from synloop.studies.comparison import Comparison
+    from synloop.studies.dynamics.outcome import Simulation
+    from synloop.studies.dynamics.stability import Stability
     from synloop.studies.fit import FitResult
     from synloop.studies.monitor.outcome import Health
     from synloop.studies.next_runs.outcome import NextRuns
@@ -228,6 +230,33 @@ class Case:
 
         return steady_states(self, vary, between)
 
+    def simulate(
+        self,
+        until: Any = None,
+        *,
+        every: Any = None,
+        events: Sequence[Mapping[str, Any]] | None = None,
+        schedule: Any = None,
+        fastest: bool = False,
+        progress: bool | None = None,
+        **settings: Any,
+    ) -> Simulation:
+        """The response in time, from the steady state, to `events` and to a `schedule`: a path or a DataFrame.
+
+        What is left out comes from [dynamics], whose other keys are the `settings`: control, at_most, at_least, show,
+        columns and between_rows. `fastest` shortens the ramps as far as keeps the plant lit and within its limits.
+        """
+        from synloop.studies.dynamics import simulate
+
+        given = {"until": until, "every": every, "events": events, "schedule": schedule, **settings}
+        return simulate(self, given, fastest=fastest, progress=progress)
+
+    def stability(self) -> Stability:
+        """Whether a small disturbance of the steady state dies away, with the controllers of [dynamics] at work."""
+        from synloop.studies.dynamics.stability import stability
+
+        return stability(self)
+
     def with_values(self, changes: Mapping[str, Any]) -> Case:
         """A new case with these values. Anything that a case file holds can be set, and None removes it."""
         return self.edited({name: in_si(value, name) for name, value in self._by_name(changes).items()})
@@ -281,6 +310,7 @@ class Case:
     def sources(self) -> list[Path]:
         """The user's files, which results must not overwrite."""
         exports = self.files(self.spec.monitor.data if self.spec.monitor else [])
+        exports += self.files([name] if (name := self.spec.dynamics and self.spec.dynamics.schedule) else [])
         return [*([self.path] if self.path else []), *self.data_files, *exports]
 
     @cached_property

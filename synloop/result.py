@@ -113,7 +113,7 @@ class Result(ByName):
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.case.spec.notes, *self.solution.warnings]
+        return [*self.case.spec.notes, *self._in_time, *self.solution.warnings]
 
     @property
     def sources(self) -> list[Path]:
@@ -144,6 +144,14 @@ class Result(ByName):
 
     def drawing(self) -> Drawing:
         return self.solution.sheet.drawing()
+
+    @cached_property
+    def _in_time(self) -> list[str]:
+        if not self.solution.system.model.storage.slots:
+            return []
+        from synloop.engine.spectrum import oscillation_warnings
+
+        return oscillation_warnings(self.case.spec, self.solution)
 
     @cached_property
     def _comparison(self) -> Comparison:

@@ -112,6 +112,19 @@ def _steady_states(case: Case, arguments: argparse.Namespace) -> Outcome:
     return case.steady_states(name, between if equals else None)
 
 
+def _simulate(case: Case, arguments: argparse.Namespace) -> Outcome:
+    flags = vars(arguments)
+    options = {key: flags[key] for key in ("until", "every", "schedule", "show", "fastest")}
+    for key in (key for key in ("at_most", "at_least") if flags[key]):
+        options[key] = getattr(case.spec.dynamics, key, {}) | _pairs(flags[key], key, "simulate")
+    if arguments.change:
+        when = {"at": arguments.at or "0 s", "over": arguments.over or "0 s"}
+        options["events"] = [{**when, "set": _pairs(arguments.change, "change", "simulate")}]
+    elif arguments.at or arguments.over:
+        raise InputError("--at and --over say when a --change happens. Add one, like --change 'feed.flow=0.7 x'.")
+    return case.simulate(**options)
+
+
 STUDIES = {
     "run": _run,
     "fit": _fit,
@@ -122,4 +135,6 @@ STUDIES = {
     "sweep": _sweep,
     "uncertainty": _uncertainty,
     "steady-states": _steady_states,
+    "simulate": _simulate,
+    "stability": lambda case, _: case.stability(),
 }

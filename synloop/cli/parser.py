@@ -49,6 +49,9 @@ def _parser() -> argparse.ArgumentParser:
         "--vary", action="append", metavar="NAME[=FROM:TO]", help="the input to vary; by default feed.temperature"
     )
 
+    _add_simulate_options(command("simulate", "follow the plant in time, as the case's [dynamics] table asks"))
+    command("stability", "say whether the steady state is stable, or will oscillate")
+
     plant = commands.add_parser("plant", help="print a case as a plant of units, to start from and add to")
     plant.add_argument("case", metavar="CASE", help="a case file, or the name of a shipped example")
     plant.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change an input first")
@@ -123,6 +126,25 @@ def _add_optimize_options(optimize: argparse.ArgumentParser) -> None:
     optimize.add_argument("--at-least", action="append", metavar="NAME=VALUE", help="add a lower limit on a result")
     optimize.add_argument("--total", action="append", metavar="SUM=VALUE", help="hold a sum, like bed.*.volume")
     optimize.add_argument("--starts", type=int, metavar="N", help="search from N points, the case's own among them")
+
+
+def _add_simulate_options(simulate: argparse.ArgumentParser) -> None:
+    for flag, metavar, summary in (
+        ("--until", "TIME", 'how long the run lasts, like "2 h"'),
+        ("--every", "TIME", "the spacing of the output"),
+        ("--schedule", "FILE", "a table of inputs against time"),
+        ("--at", "TIME", "when --change begins; by default at once"),
+        ("--over", "TIME", "how long --change takes; by default it is a step"),
+    ):
+        simulate.add_argument(flag, metavar=metavar, help=summary)
+    for flag, metavar, summary in (
+        ("--change", "NAME=VALUE", "an event, in place of the case's own"),
+        ("--at-most", "NAME=VALUE", "add an upper limit on a result"),
+        ("--at-least", "NAME=VALUE", "add a lower limit on a result"),
+        ("--show", "NAME", "a result or expression to show"),
+    ):
+        simulate.add_argument(flag, action="append", metavar=metavar, help=summary)
+    simulate.add_argument("--fastest", action="store_true", help="find the shortest ramps that keep the limits")
 
 
 def _add_sweep_options(sweep: argparse.ArgumentParser) -> None:

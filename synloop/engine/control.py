@@ -5,6 +5,7 @@
 Within the limits that is the usual PI law. At a limit the reset stops there too, so it cannot wind up.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +20,7 @@ from synloop.numerics import collocation
 from synloop.quantities.fields import LARGEST, Quantity, Si
 from synloop.quantities.names import basis_of, is_difference
 from synloop.quantities.units import in_words, quoted, to_si
-from synloop.schema.dynamics import Control, gain_unit
+from synloop.schema.dynamics import Control, Dynamics, gain_unit
 
 SETTINGS = ("set_point", "gain", "integral_time", "lower", "upper", "reset")
 _PARTS = 12
@@ -46,8 +47,8 @@ def held_inputs(system: System) -> list[str]:
     return [name for name in system.slots if name not in computed]
 
 
-def settable(spec: Any, system: System, name: str, field: str) -> Quantity:
-    """The kind of an input that may change in time. Any other name is refused."""
+def settable(spec: Any, system: System, name: str, field: str, more: Iterable[str] = ()) -> Quantity:
+    """The kind of an input that may change in time. Any other name is refused, with `more` among the hints."""
     swaps = getattr(system.sheet, "swaps", {})
     known = {name: item.kind for name, item in spec.inputs.items()}
     for freed in swaps.values():
@@ -58,7 +59,7 @@ def settable(spec: Any, system: System, name: str, field: str) -> Quantity:
         raise InputError(f"{field}: {name} floats, since the loop holds gas. Change the circulator's speed instead.")
     if name not in known:
         what = "is a result, not an input" if name in system.sheet.results else "is not a numeric input of this case"
-        raise InputError(f"{field}: {quoted(name)} {what}. {suggestion(name, known)}")
+        raise InputError(f"{field}: {quoted(name)} {what}. {suggestion(name, [*known, *more])}")
     return known[name]
 
 
@@ -71,9 +72,9 @@ def number(value: Any, name: str, unit: str, field: str, kind: Quantity | None =
     return found
 
 
-def controllers_of(spec: Any, system: System) -> tuple[Controller, ...]:
+def controllers_of(spec: Any, dynamics: Dynamics | None, system: System) -> tuple[Controller, ...]:
     """Those of a case's [dynamics], checked against its compiled model."""
-    tables = spec.dynamics.control if spec.dynamics else {}
+    tables = dynamics.control if dynamics else {}
     return tuple(_read(spec, system, name, table) for name, table in tables.items())
 
 
@@ -112,7 +113,7 @@ def expression_of(system: System, name: str) -> ca.SX:
     if name in system.rows:
         return model.columns["results"][system.rows[name]]
     if isinstance(peak := model.results.get(name), Peak):
-        points, values = system.sheet.spec.mesh.points, []
+        points = system.sheet.spec.mesh.points
         nodes = collocation.even_nodes(model.elements, points)
         places = collocation.subdivide(nodes, points, _PARTS)
         between = ca.sparsify(ca.DM(collocation.interpolate(nodes, np.eye(len(nodes)), points, places)))

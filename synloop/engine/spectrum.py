@@ -46,14 +46,16 @@ class Spectrum:
         return self.growth_rate < NEUTRAL
 
     @property
+    def verdict(self) -> list[str]:
+        """A warning, unless it is stable."""
+        if self.is_stable:
+            return []
+        how = f"will oscillate, with a period of {in_time(self.period, 3)}" if self.period else "is unstable in time"
+        return [f"This steady state {how}: a disturbance doubles every {in_time(math.log(2) / self.growth_rate, 3)}."]
+
+    @property
     def warnings(self) -> list[str]:
-        found, period = [], self.period
-        if not self.is_stable:
-            how = f"will oscillate, with a period of {in_time(period, 3)}" if period else "is unstable in time"
-            found.append(
-                f"This steady state {how}: a disturbance doubles every {in_time(math.log(2) / self.growth_rate, 3)}. "
-                "`synloop simulate` shows where that leads."
-            )
+        found = self.verdict
         if self.mesh_error > TOLERANCE:
             found.append(
                 f"The mesh error in the slowest wave is estimated at {self.mesh_error:.1%} of its swing, so its growth "
@@ -121,6 +123,6 @@ def oscillation_warnings(spec: Any, solution: Solution) -> list[str]:
     if not is_known(solution.system):
         return []
     try:
-        return spectrum_of(solution, controllers_of(spec, solution.system)).warnings
+        return spectrum_of(solution, controllers_of(spec, spec.dynamics, solution.system)).warnings
     except (InputError, SolveError) as error:
         return [f"Whether this steady state oscillates is not known. {error}"]

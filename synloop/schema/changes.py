@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
-from functools import reduce
+from functools import partial, reduce
 from operator import getitem
 from typing import Any
 
@@ -12,6 +12,7 @@ from synloop.quantities.fields import Measure, Si, marked_si
 from synloop.quantities.units import as_written, is_plain, quoted, to_si
 from synloop.schema.catalyst import Catalyst, law_named
 from synloop.schema.common import Spec
+from synloop.schema.dynamics import unit_within
 from synloop.schema.rate_law import Kinetics
 from synloop.schema.studies import Studies
 
@@ -29,7 +30,8 @@ def in_si(item: Any, name: str = "") -> Any:
         return {key: in_si(child, f"{name}.{key}".lstrip(".")) for key, child in item.items()}
     if isinstance(item, (list, tuple)):
         return [in_si(child, name) for child in item]
-    if not is_plain(item) or (name.partition(".")[0] in Studies.model_fields and not _TARGET.match(name)):
+    is_of_a_study = name.partition(".")[0] in Studies.model_fields and not name.startswith("dynamics.")
+    if not is_plain(item) or (is_of_a_study and not _TARGET.match(name)):
         return item
     if name in _COUNTS:
         return int(item) if abs(item) < 1e9 and item == int(item) else item
@@ -56,6 +58,8 @@ def changed(raw: Mapping[str, Any], spec: Spec, changes: Mapping[str, Any]) -> d
 
 def for_a_file(item: Any, settings: Mapping[str, Any], unit_of: Callable[[str], str], name: str = "") -> Any:
     """A case's tables with every number that came from Python given its unit. `unit_of` knows those of results."""
+    if name == "dynamics":
+        unit_of = partial(unit_within, item, unit_of=unit_of)
     if isinstance(item, Mapping):
         return {key: for_a_file(child, settings, unit_of, f"{name}.{key}".lstrip(".")) for key, child in item.items()}
     if isinstance(item, (list, tuple)):
@@ -71,6 +75,8 @@ def for_a_file(item: Any, settings: Mapping[str, Any], unit_of: Callable[[str], 
         return item
     if target := _TARGET.match(name):
         unit = unit_of(name[target.end() :])
+    elif name.startswith("dynamics."):
+        unit = unit_of(name.partition(".")[2])
     else:
         ends = settings.get(name.rpartition(".")[0])
         unit = getattr(ends[0] if isinstance(ends, tuple) else settings.get(name), "unit", "")

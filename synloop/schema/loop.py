@@ -12,7 +12,16 @@ from synloop.models.ammonia import SYNTHESIS
 from synloop.models.units.base import Efficiency
 from synloop.models.units.compressor import Speed, Stages, with_speed
 from synloop.models.units.packing import Packing
-from synloop.quantities.fields import Pressure, Quantity, Section, Volume, positive, require_one, require_one_currency, written
+from synloop.quantities.fields import (
+    Pressure,
+    Quantity,
+    Section,
+    Volume,
+    positive,
+    require_one,
+    require_one_currency,
+    written,
+)
 from synloop.schema.converters import MAX_BEDS, Bed, ConverterSpec, Exchanger, TubeBed
 
 PURGE, INERTS, PREHEAT = "loop.purge_fraction", "loop.inert_fraction", "loop.preheat_temperature"

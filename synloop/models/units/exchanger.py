@@ -19,7 +19,8 @@ from synloop.quantities.fields import HERE, Area, HeatTransferCoefficient, Tempe
 class Exchanger(Unit):
     """The duty passes from hot to cold. With an area it is UA times the logarithmic mean of the two ends.
 
-    A `heat_transfer_coefficient` with no area gives the area that is needed. Half of a `heat_capacity` is at each outlet.
+    A `heat_transfer_coefficient` with no area gives the area that is needed. Each outlet has half the
+    `heat_capacity`.
     """
 
     kind: ClassVar[str] = "exchanger"
