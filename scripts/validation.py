@@ -12,7 +12,8 @@ from pathlib import Path
 from string import Template
 
 import synloop
-from synloop.reports.plots import COLORS, new_figure, png
+from synloop.reports.figure import png
+from synloop.reports.plots import COLORS, new_figure
 from synloop.studies.fit import FitResult
 
 HERE = Path(__file__).resolve().parent

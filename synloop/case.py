@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, suggestion
+from synloop.quantities.choice import Units, choices_in
 from synloop.quantities.names import expanded
 from synloop.quantities.relative import absolute
+from synloop.quantities.speaking import Speaker, in_force, speaking
 from synloop.quantities.units import is_plain, quoted, to_si
 from synloop.result import Result
 from synloop.schema.changes import as_spelled_in, changed, for_a_file, in_si
@@ -53,12 +55,15 @@ def load(case: str | os.PathLike[str] | Mapping[str, Any]) -> Case:
     return Case(read_case(path), path.absolute())
 
 
-class Case:
+class Case(Speaker):
     """Made by `load`, and never changed afterwards. It is compiled when first solved."""
 
-    def __init__(self, tables: Mapping[str, Any], path: Path | None = None) -> None:
+    def __init__(self, tables: Mapping[str, Any], path: Path | None = None, written: Mapping[str, str] = {}) -> None:
+        """`written` has the units of the case that this one is made from."""
         self._raw, self.path = tables, path
-        self.spec = read_spec(tables)
+        with speaking(in_force(Units(tables, None, written))):
+            self.spec = read_spec(tables)
+        self.display_units = Units(tables, self.spec.settings, written)
         self._variants: list[tuple[Mapping[str, Any], Case]] = []
         self._twin: Case | None = None
         """The case whose compiled model this one shares."""
@@ -70,7 +75,7 @@ class Case:
         """A user's own type of unit goes along as its class, since another process may not have defined it."""
         own = {name: unit.type for name, unit in getattr(self.spec, "unit", {}).items() if isinstance(unit.type, type)}
         units = {"unit": {n: {**t, "type": own.get(n, t["type"])} for n, t in self._raw["unit"].items()}} if own else {}
-        return Case, ({**self._raw, **units}, self.path)
+        return Case, ({**self._raw, **units}, self.path, self.display_units.inherited)
 
     def __repr__(self) -> str:
         return f"<Case {self.title!r}: {self.spec.flowsheet}, {len(self.spec.inputs)} inputs>"
@@ -228,7 +233,8 @@ class Case:
         """
         from synloop.studies.steady_states import steady_states
 
-        return steady_states(self, vary, between)
+        with speaking(in_force().hearing({str(vary or "feed.temperature"): between})):
+            return steady_states(self, vary, between)
 
     def simulate(
         self,
@@ -260,6 +266,11 @@ class Case:
     def with_values(self, changes: Mapping[str, Any]) -> Case:
         """A new case with these values. Anything that a case file holds can be set, and None removes it."""
         return self.edited({name: in_si(value, name) for name, value in self._by_name(changes).items()})
+
+    def with_units(self, *choices: str, **kinds: str) -> Case:
+        """The same case, speaking "SI", "metric" or "US" units, or one unit for a kind, like temperature="degF"."""
+        table = choices_in(choices) | kinds
+        return self.edited({"units": table if "system" in table else self.spec.units | table})
 
     def to_toml(self) -> str:
         """The text of a case file."""
@@ -336,7 +347,7 @@ class Case:
         check_depth(changes)
         changes = with_new_targets(self.spec.specify, self._by_name(changes))
         try:
-            case = Case(changed(self._raw, self.spec, changes), self.path)
+            case = Case(changed(self._raw, self.spec, changes), self.path, self.display_units.written)
         except InputError as error:
             compiled = vars(self).get("simulator")
             refuse_results(changes, str(error), compiled.system.sheet.results if compiled else ())

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, SolveError, no_value, suggestion
-from synloop.quantities.units import display, headed
+from synloop.quantities.speaking import in_force, speaking
+from synloop.quantities.units import display, in_columns, in_unit
 from synloop.reports.outcome import Drawing, Outcome, Table
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class ByName(Outcome):
     """An outcome whose `values` are read like a dictionary's: `outcome["conversion"]`, `in` and `for`."""
 
     values: Any
+    _case: Any
 
     def __getitem__(self, name: str) -> float:
         if name not in self.values:
@@ -51,6 +53,13 @@ class ByName(Outcome):
         """The value, or the default where there is none, as for an absent phase."""
         return self[name] if name in self.values else default
 
+    def value(self, name: str, unit: str) -> float:
+        """A value in any unit: `outcome.value("production", "t/d")`."""
+        return float(in_unit(name, self[name], self._si_unit(name), unit))
+
+    def _si_unit(self, name: str) -> str:
+        return self._case.simulator.system.sheet.unit(name)
+
     def _unknown(self, name: object) -> UnknownName:
         return UnknownName(f"There is no result {name!r}. {suggestion(str(name), self.values)}")
 
@@ -63,6 +72,7 @@ class Result(ByName):
 
     def __init__(self, case: Case, solution: Solution) -> None:
         self.case, self.solution = case, solution
+        self.display_units = in_force(case.display_units)
 
     def __getitem__(self, name: str) -> float:
         sheet = self.solution.sheet
@@ -89,10 +99,18 @@ class Result(ByName):
 
     @property
     def streams(self) -> DataFrame:
-        """The stream table."""
+        """The stream table, as it is saved."""
         from synloop.reports.views import stream_table
 
-        return stream_table(self.solution).frame
+        with speaking(in_force().for_files):
+            return stream_table(self.solution).frame
+
+    def value(self, name: str, unit: str) -> Any:
+        """A value, or a profile as an array, in any unit: `result.value("production", "t/d")`."""
+        sheet = self.solution.sheet
+        if name not in self.values and name in self.profiles:
+            return in_unit(name, self.profiles[name].to_numpy(), sheet.profile_units()[name], unit)
+        return float(in_unit(name, self[name], sheet.unit(name), unit))
 
     def at(self, name: str, position: float | str) -> float:
         """A profile's value at a position: a plain number in m^3 of catalyst, or text like "2.5 m"."""
@@ -129,13 +147,12 @@ class Result(ByName):
         tables = sheet.tables(solution)
         if sheet.derived:
             tables.insert(1, value_table("Defined results", solution, self.case.spec.results))
-        if self._comparison.table is not None:
-            tables.append(self._comparison.table)
+        if (compared := self._comparison.table) is not None:
+            tables.append(compared)
         others = [name for name in sheet.results if name not in sheet.inputs]
         tables += [_input_table(self.case, self.values), value_table("All results", solution, others, brief=False)]
         if not self.profiles.empty:
-            units = sheet.profile_units()
-            frame = self.profiles.rename(columns=lambda name: headed(name, units[name]))
+            frame = in_columns(self.profiles, sheet.profile_units())
             tables.append(Table("Profiles", frame, file="profiles", brief=False))
         return tables
 

@@ -34,6 +34,12 @@ def shared():
 
 
 @pytest.fixture
+def no_compiling(monkeypatch):
+    """Fails the test if any case is compiled, and also if the way to compile one is renamed."""
+    monkeypatch.setattr(synloop.Case, "simulator", property(lambda _: pytest.fail("A case was compiled.")))
+
+
+@pytest.fixture
 def command(capsys, tmp_path, monkeypatch):
     """Runs the command line in an empty folder: its exit status, its output (parsed, with --json) and its errors."""
     monkeypatch.chdir(tmp_path)

@@ -13,7 +13,7 @@ from synloop.tables.casefile import examples
 def test_run_shows_the_model_beside_the_plant(command):
     status, out, _ = command("run", "three-bed")
     assert status == 0
-    assert any("782.78" in line and "780.15" in line for line in out.splitlines())
+    assert any("509.63" in line and "507.00" in line for line in out.splitlines())
     assert "a fit, not a prediction" in " ".join(out.split())
 
 

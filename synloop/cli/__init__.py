@@ -17,6 +17,7 @@ from synloop.cli import caching
 from synloop.cli.commands import STUDIES
 from synloop.cli.parser import parse
 from synloop.errors import InputError, SolveError
+from synloop.quantities.speaking import speaking
 from synloop.reports.outcome import FORMAT, check_output_directory
 from synloop.tables.casefile import copy_example, examples, parse_setting, read_case
 
@@ -49,7 +50,9 @@ def _study(arguments: argparse.Namespace) -> int:
         raise InputError("--xlsx needs a folder to save in. Add --out DIR.")
     gc.set_threshold(100_000, 20, 100)  # importing and building make many objects and little garbage
     with contextlib.redirect_stdout(sys.stderr):  # whatever a library prints is no part of the answer
-        outcome = STUDIES[arguments.command](_case(arguments), arguments)
+        case = _case(arguments)
+        with speaking(case.display_units.hearing(_named_values(arguments))):
+            outcome = STUDIES[arguments.command](case, arguments)
         data = outcome.to_dict()
         if arguments.out is not None:
             saved = outcome.save(arguments.out, xlsx=arguments.xlsx)
@@ -64,7 +67,14 @@ def _study(arguments: argparse.Namespace) -> int:
 
 def _case(arguments: argparse.Namespace) -> synloop.Case:
     case = synloop.load(arguments.case)
+    case = case.with_units(*arguments.units) if arguments.units else case
     return case.edited(dict(map(parse_setting, arguments.set))) if arguments.set else case
+
+
+def _named_values(arguments: argparse.Namespace) -> dict[str, str]:
+    """What the options give as NAME=VALUE, so that the answer comes in the same units."""
+    options = (item for key, item in vars(arguments).items() if isinstance(item, list) and key not in ("sigma", "data"))
+    return {text.partition("=")[0].strip(): text.partition("=")[2] for option in options for text in option}
 
 
 def _plant(arguments: argparse.Namespace) -> int:

@@ -29,6 +29,7 @@ def _parser() -> argparse.ArgumentParser:
         sub.add_argument(
             "--set", action="append", default=[], metavar="NAME=VALUE", help="change an input; give its unit"
         )
+        _add_units_option(sub)
         sub.add_argument("--json", action="store_true", help="print one JSON object, in SI units")
         sub.add_argument("--out", metavar="DIR", help="save JSON, tables, plots and an HTML report there")
         sub.add_argument("--xlsx", action="store_true", help="with --out, save the tables as a workbook too")
@@ -55,6 +56,7 @@ def _parser() -> argparse.ArgumentParser:
     plant = commands.add_parser("plant", help="print a case as a plant of units, to start from and add to")
     plant.add_argument("case", metavar="CASE", help="a case file, or the name of a shipped example")
     plant.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="change an input first")
+    _add_units_option(plant)
 
     examples = commands.add_parser("examples", help="list the shipped cases, or copy one here to edit")
     examples.add_argument("name", nargs="?", metavar="NAME")
@@ -62,6 +64,11 @@ def _parser() -> argparse.ArgumentParser:
     cache.add_argument("action", nargs="?", choices=("show", "clear"), default="show")
     cache.add_argument("--json", action="store_true", help="print one JSON object")
     return parser
+
+
+def _add_units_option(command: argparse.ArgumentParser) -> None:
+    summary = "SI, metric or US, or the unit of one kind, like temperature=degF; by default those of the case"
+    command.add_argument("--units", action="append", default=[], metavar="SYSTEM|KIND=UNIT", help=summary)
 
 
 def _add_run_options(run: argparse.ArgumentParser) -> None:

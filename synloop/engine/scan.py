@@ -14,6 +14,7 @@ from synloop.engine.solution import Solution
 from synloop.engine.start import Stuck
 from synloop.models.course import COLDEST, FeedTooCold, FeedTooHot
 from synloop.numerics.roots import brackets
+from synloop.quantities.units import kelvin
 
 HOTTEST = 1500.0
 MOST_RECYCLE = 300.0
@@ -155,8 +156,8 @@ class Scan:
         if self._paths.model.is_cyclic or (not self._lost.isdisjoint((low, high)) and best is None):
             return None
         raise Stuck(
-            f"The heat recycle has a steady state with {self._tear.top} near {x:.1f} K, but it is too sensitive to be "
-            "resolved. The heat exchange is very strong for this flow: raise the flow or lower the area."
+            f"The heat recycle has a steady state with {self._tear.top} near {kelvin(x):.1f}, but it is too sensitive "
+            f"to be resolved. The heat exchange is very strong for this flow: raise the flow or lower the area."
         )
 
     def _close(self, point: Solution, *, thorough: bool) -> Solution | None:

@@ -17,6 +17,7 @@ from synloop.engine.start import Stuck
 from synloop.engine.system import LOCK, System
 from synloop.errors import SolveError
 from synloop.models.course import COLDEST
+from synloop.quantities.units import kelvin
 
 T = TypeVar("T")
 
@@ -213,8 +214,9 @@ class PlantSimulator(Simulator):
         if not self._has_real_feed(solution):
             assert self.tear is not None
             raise SolveError(
-                f"No feed between {COLDEST:.0f} and {HOTTEST:.0f} K gives {self.tear.top} = {given[self.tear.top]:.1f} "
-                f"K. Give {self.tear.source} instead, or change the heat-exchange area."
+                f"No feed between {kelvin(COLDEST):.0f} and {kelvin(HOTTEST):.0f} gives {self.tear.top} = "
+                f"{kelvin(given[self.tear.top]):.1f}. Give {self.tear.source} instead, or change the heat-exchange "
+                f"area."
             )
         compiled.anchor = solution if is_sure else None
         return solution

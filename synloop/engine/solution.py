@@ -15,7 +15,7 @@ from synloop.models.results import Peak, Stream
 from synloop.numerics import collocation
 from synloop.numerics.marching import Track
 from synloop.properties.fluid import Fluid
-from synloop.quantities.units import is_plain, matching_unit, to_si
+from synloop.quantities.units import in_words, is_plain, kelvin, matching_unit, to_si, worded
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -142,7 +142,7 @@ class Solution:
         limits = self.system.model.limits
         for row in np.flatnonzero(self.system.column("limits")(self.w) < 0) if limits else ():
             if units is None or limits[row].unit in units:
-                return limits[row].message.format(**{key: self[name] for key, name in limits[row].values.items()})
+                return worded(limits[row].message, {key: self[name] for key, name in limits[row].values.items()})
         return None
 
     @cached_property
@@ -355,7 +355,9 @@ class Solution:
         if others:
             lacking = self.system.model.storage.lacking
             conversions = [f" (conversion {s['conversion']:.3f})" if "conversion" in s.values else "" for s in others]
-            listed = " and ".join(f"{s[tear.top]:.1f} K{text}" for s, text in zip(others, conversions, strict=True))
+            listed = " and ".join(
+                f"{kelvin(s[tear.top]):.1f}{text}" for s, text in zip(others, conversions, strict=True)
+            )
             remarks.append(
                 f"This is the hottest of {len(others) + 1} steady states, the ignited one. Other steady states have "
                 f"{tear.top} = {listed}; `synloop steady-states` shows them."
@@ -413,8 +415,8 @@ class Solution:
             position -= size
         unit = stages[beds[0]].profiles[at.along]
         raise InputError(
-            f"The position {at.position:g} {unit} of {at.name} is outside the catalyst. "
-            f"Give one from 0 to {at.position - position:g} {unit}."
+            f"The position {in_words('position', at.position, unit)} of {at.name} is outside the catalyst. "
+            f"Give one from 0 to {in_words('position', at.position - position, unit)}."
         )
 
     def _slope_at(self, at: At, moved: Callable[[str, str], np.ndarray]) -> np.ndarray:

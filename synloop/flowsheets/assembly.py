@@ -175,11 +175,11 @@ class Assembly:
             if not isinstance(share := lines[stream].vapor_fraction, float) or share < 1:
                 builder.require(
                     share - (1 - _MIST) + (1 - lines[stream].molar_flow / lines[stream].divisor),
-                    f"the stream '{stream}' is {{liquid:.2%}} liquid at {{T:.1f}} K and {{P:.5g}} bar, but a "
+                    f"the stream '{stream}' is {{liquid:.2%}} liquid at {{T:K}} and {{P:Pa}}, but a "
                     f"{unit.kind} is for gas alone. Warm it, or take the liquid out in a separator.",
                     liquid=1 - share,
                     T=lines[stream].temperature,
-                    P=lines[stream].pressure / 1e5,
+                    P=lines[stream].pressure,
                 )
         try:
             unit.equations(builder)

@@ -6,6 +6,7 @@ from typing import Any
 from synloop.engine.model import Tear
 from synloop.engine.phases import flash_of, misplaced
 from synloop.engine.solution import Solution
+from synloop.quantities.units import kelvin
 
 
 def mesh(solution: Solution) -> Iterator[str]:
@@ -13,8 +14,8 @@ def mesh(solution: Solution) -> Iterator[str]:
     if solution.mesh_error > settings.tolerance:
         remedy = "Raise mesh.points" if settings.refine else "Raise mesh.elements, or set mesh.refine = true"
         yield (
-            f"The mesh error is estimated at {solution.mesh_error:.2g} K, above the tolerance of "
-            f"{settings.tolerance:g} K. {remedy}."
+            f"The mesh error is estimated at {kelvin(solution.mesh_error, difference=True):.2g}, above the tolerance "
+            f"of {kelvin(settings.tolerance, difference=True):g}. {remedy}."
         )
 
 
@@ -33,7 +34,7 @@ def phases(solution: Solution) -> Iterator[str]:
         label = labels.get(name, name)
         if kind.treatment == "held" and flash.vapor_fraction < 1 - 1e-6:
             yield (
-                f"The stream '{label}' is below its dew point at {stream.temperature:.1f} K: "
+                f"The stream '{label}' is below its dew point at {kelvin(stream.temperature):.1f}: "
                 f"{1 - flash.vapor_fraction:.1%} of it would condense, but it is treated as a gas."
             )
         elif kind.treatment == "split":

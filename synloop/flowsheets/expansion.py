@@ -6,7 +6,7 @@ from typing import Any
 from synloop.errors import InputError
 from synloop.flowsheets import sheet_for
 from synloop.quantities.fields import Measure, Section
-from synloop.quantities.units import as_written
+from synloop.quantities.units import for_a_case
 from synloop.schema.plant import PlantFeed
 
 
@@ -34,14 +34,23 @@ def plant_tables(spec: Any, raw: Mapping[str, Any], solve: Callable[[], Mapping[
         number = float(plant.value(name, numbers)) if name in numbers or name in plant.links else float(item)
         if number == spec.inputs.get(source) and isinstance(text := _found(raw, source), str):
             return text
-        return as_written(float(f"{number:.8g}"), item.unit) if item.unit else number
+        return (
+            for_a_case(source or name, float(f"{number:.8g}"), item.unit, difference=item.kind.difference, digits=8)
+            if item.unit
+            else number
+        )
 
     feed = {key: item for key, item in raw["feed"].items() if key in PlantFeed.model_fields}
     for key, unit in (("flow", "mol/s"), ("temperature", "K"), ("pressure", "Pa")):
         if key not in feed or numbers[f"feed.{key}"] != spec.inputs[f"feed.{key}"]:
             unit = spec.inputs[f"feed.{key}"].unit if f"feed.{key}" in spec.inputs else unit
-            feed[key] = as_written(float(f"{plant.value(f'feed.{key}', numbers):.8g}"), unit)
-    tables = {"format": 1, "flowsheet": "plant", **{key: raw[key] for key in ("title", "properties") if key in raw}}
+            number = float(f"{plant.value(f'feed.{key}', numbers):.8g}")
+            feed[key] = for_a_case(f"feed.{key}", number, unit, digits=8)
+    tables = {
+        "format": 1,
+        "flowsheet": "plant",
+        **{key: raw[key] for key in ("title", "units", "properties") if key in raw},
+    }
     if plant.catalysts:
         effectiveness = written(spec.catalyst.effectiveness, "catalyst.effectiveness")
         tables["catalyst"] = {"catalyst": {**raw["catalyst"], "effectiveness": effectiveness}}

@@ -160,7 +160,7 @@ class PlantSheet(Network):
     def tables(self, solution: Solution) -> list[Table]:
         units = [self.solved(name, solution) for name in self.plant.network.unit_order]
         summary = views.value_table("Results", solution, self.headline)
-        return [summary, views.unit_table(units), views.stream_table(solution, brief=True, phases=True)]
+        return [summary, *views.unit_tables(units), views.stream_table(solution, brief=True, phases=True)]
 
     def figures(self, solution: Solution, measured: views.Measured) -> dict[str, Any]:
         return views.figures(solution, measured)

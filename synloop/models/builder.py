@@ -184,8 +184,8 @@ class Builder:
         """The inlet's pressure less a drop, if there is one."""
         if drop is None:
             return inlet.pressure
-        message = "its pressure drop of {drop:.4g} bar uses up the {inlet:.4g} bar that arrive. Give a smaller one."
-        self.require(inlet.pressure - drop - 1.0, message, drop=drop / 1e5, inlet=inlet.pressure / 1e5)
+        message = "its pressure drop of {drop:dPa} uses up the {inlet:Pa} that arrive. Give a smaller one."
+        self.require(inlet.pressure - drop - 1.0, message, drop=drop, inlet=inlet.pressure)
         return inlet.pressure - drop
 
     def gas(self, name: str, source: Line, pressure: Scalar) -> Line:
@@ -234,7 +234,10 @@ class Builder:
         (self.site.hidden.add if hidden else self.site.hidden.discard)(name)
 
     def require(self, margin: Scalar, message: str, **values: Scalar) -> None:
-        """A solution in which the margin is negative is refused, with the message formatted by the values."""
+        """A solution in which the margin is negative is refused, with the message formatted by the values.
+
+        There "{x:K}" is a temperature and "{x:Pa}" a pressure, which are shown in the user's units.
+        """
         keys = {key: f"limit_{len(self.site.limits)}_{key}" for key in values}
         for key, expression in values.items():
             self.result(keys[key], expression, hidden=True)

@@ -10,6 +10,7 @@ from synloop.constants import P_STANDARD
 from synloop.errors import InputError
 from synloop.models.kinetics import Chemistry, Gas
 from synloop.models.reactions import formation_ln_k
+from synloop.quantities.units import kelvin
 
 if TYPE_CHECKING:
     from synloop.properties.components import Component
@@ -63,8 +64,8 @@ def equilibrium_warnings(chemistry: Chemistry, constants: Mapping[str, float], s
         elif before * after > 0 and (stop := _stop(rate, real, before)) is not None:
             messages.append(
                 f"The rate law's own equilibrium for {_equation(reaction)} is far from that of the components' data: "
-                f"at {state.temperature:.0f} K its K is {math.exp(stop - real):.3g} times theirs. Check the law's "
-                "equilibrium constant, its direction and its pressure unit."
+                f"at {kelvin(state.temperature):.0f} its K is {math.exp(stop - real):.3g} times theirs. Check the "
+                f"law's equilibrium constant, its direction and its pressure unit."
             )
     return messages
 

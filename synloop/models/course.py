@@ -7,6 +7,7 @@ import numpy as np
 
 from synloop.errors import SolveError
 from synloop.numerics.marching import Grid, Marcher, Stalled, Track
+from synloop.quantities.units import kelvin
 
 COLDEST, HOTTEST_FEED = 150.0, 1100.0
 
@@ -41,8 +42,8 @@ class Course:
             limits += [(self.tubes, COLDEST, math.inf), (self.tubes, 0.0, hottest)]
             cause = f"In {self.label}, the tubes exchange so much heat that the feed would have to be"
             remedy = "Give the feed temperature instead, or raise the flow."
-            errors.append(FeedTooCold(f"{cause} colder than {COLDEST:.0f} K. {remedy}"))
-            errors.append(FeedTooHot(f"{cause} hotter than {hottest:.0f} K. {remedy}"))
+            errors.append(FeedTooCold(f"{cause} colder than {kelvin(COLDEST):.0f}. {remedy}"))
+            errors.append(FeedTooHot(f"{cause} hotter than {kelvin(hottest):.0f}. {remedy}"))
         try:
             return marcher.march(w, typical, limits)
         except Stalled as end:
@@ -50,6 +51,6 @@ class Course:
                 raise errors[end.limit] from None
             raise SolveError(
                 f"In {self.label}, the equations have no solution beyond {end.position:.1%} of the volume, at "
-                f"{end.row[self.temperature]:.0f} K: a reactant is missing, or the rate or the gas is undefined there. "
-                "Check the composition, the temperature and the catalyst's constants."
+                f"{kelvin(end.row[self.temperature]):.0f}: a reactant is missing, or the rate or the gas is undefined "
+                f"there. Check the composition, the temperature and the catalyst's constants."
             ) from None

@@ -7,6 +7,7 @@ from synloop.constants import P_STANDARD
 from synloop.models.consistency import gives_k
 from synloop.models.kinetics import Chemistry
 from synloop.models.reactions import formation_ln_k
+from synloop.quantities.units import kelvin
 
 if TYPE_CHECKING:
     from synloop.properties.fluid import State
@@ -50,6 +51,6 @@ def overshoot_warnings(chemistry: Chemistry, inlet: "State", outlet: "State", la
     name = next(j for j in (chemistry.product, chemistry.reactant, *names) if excess[j] > 1)
     return [
         f"The gas leaves {label} beyond equilibrium: it has {100 * end[name]:.3g} % {name}, where the case's "
-        f"properties would stop the reaction at about {100 * limit[name]:.3g} % ({outlet.temperature:.0f} K). "
+        f"properties would stop the reaction at about {100 * limit[name]:.3g} % ({kelvin(outlet.temperature):.0f}). "
         "The rate law has no reverse term, or an equilibrium constant or fugacities of its own. Check the conversion."
     ]

@@ -18,6 +18,7 @@ from synloop.properties.components import Component, is_finite, total_amount
 from synloop.properties.fluid import Fluid, State
 from synloop.properties.heat_capacity import horner
 from synloop.properties.names import identify
+from synloop.quantities.units import kelvin, pascal
 
 GILLESPIE_BEATTIE = "gillespie-beattie"
 TEMPERATURE_LIMITS = (50.0, 6000.0)
@@ -182,7 +183,9 @@ class ReactionSet:
         inert = sum(share for name, share in shares.items() if name not in self._labels)
         temperatures = (T + np.broadcast_to(approach, len(self.reactions))).tolist()
         if not min(temperatures) > 0:
-            raise InputError(f"The temperature and the approach add up to {min(temperatures):g} K; make it positive.")
+            raise InputError(
+                f"The temperature and the approach add up to {kelvin(min(temperatures)):g}, below absolute zero."
+            )
 
         def targets(y: Mapping[str, float], pressure: float = P) -> np.ndarray:
             states = {t: self.fluid.state(t, pressure, y) for t in set(temperatures)}
@@ -206,7 +209,9 @@ class ReactionSet:
                 )
             damping = damping / 2 if error > last else damping
             target, last = target + damping * change, error
-        raise SolveError(f"No gas at {T:.5g} K and {P:.5g} Pa is at chemical equilibrium: it probably condenses.")
+        raise SolveError(
+            f"No gas at {kelvin(T):.5g} and {pascal(P):.5g} is at chemical equilibrium: it probably condenses."
+        )
 
     def equilibrate_at_enthalpy(
         self,
@@ -230,8 +235,8 @@ class ReactionSet:
             if miss < 1e-4:  # not a jump from gas to liquid
                 return found
         raise SolveError(
-            f"No gas at equilibrium between {low:.0f} and {high:.0f} K meets the energy balance: it would condense, "
-            "or is too hot for its heat capacities."
+            f"No gas at equilibrium between {kelvin(low):.0f} and {kelvin(high):.0f} meets the energy balance: it "
+            f"would condense, or is too hot for its heat capacities."
         )
 
     def warnings(self, T: float, approach: float | Sequence[float] = 0.0) -> list[str]:
@@ -242,13 +247,14 @@ class ReactionSet:
             low, high = reaction.temperature_range or default
             if not low <= t <= high:
                 messages.append(
-                    f"K of {reaction} is extrapolated to {t:.0f} K; it holds from {low:.0f} to {high:.0f} K."
+                    f"K of {reaction} is extrapolated to {kelvin(t):.0f}; it holds from {kelvin(low, high):.0f}."
                 )
         for pure in (self.fluid.components[name] for name in self.species):
             if (pure.melting_point or 0.0) > T:
                 messages.append(
-                    f"{pure.name} is a solid below {pure.melting_point:.0f} K, but the equilibrium at {T:.0f} K is "
-                    "that of its vapour. Where the solid forms, the reaction goes further towards it."
+                    f"{pure.name} is a solid below {kelvin(pure.melting_point or 0):.0f}, but the equilibrium at "
+                    f"{kelvin(T):.0f} is that of its vapour. Where the solid forms, the reaction goes further towards "
+                    f"it."
                 )
         return messages
 

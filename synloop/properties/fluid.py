@@ -17,6 +17,7 @@ from synloop.properties.names import identify
 from synloop.properties.packages import Package, package_named
 from synloop.properties.rkjz import rkjz_model
 from synloop.properties.state import CubicState, State
+from synloop.quantities.units import kelvin, pascal
 
 EQUATIONS_OF_STATE = (*FAMILIES, "ideal")
 MAX_COMPONENTS = 200
@@ -149,17 +150,17 @@ class Fluid:
         def outside(limits: tuple[float, float] | None) -> str:
             if limits is None or (limits[0] - 0.5 <= t_min and t_max <= limits[1] + 0.5):
                 return ""
-            return f"{limits[0]:.0f} to {limits[1]:.0f} K"
+            return f"{kelvin(limits[0], limits[1]):.0f}"
 
-        used = f"{t_min:.0f} K" if round(t_min) == round(t_max) else f"{t_min:.0f} to {t_max:.0f} K"
+        used = f"{kelvin(t_min, t_max):.0f}"
         messages = [pure.reading for pure in self.components.values() if pure.reading]
         if self._overrules_interactions:
             messages.append("The package brings its own pair parameters, so interactions = 'none' has no effect.")
         if phases is not None:
             messages += dict.fromkeys(message for state in phases for message in self.solids(state))
-        elif frozen := [f"{c.name} ({c.melting_point:.0f} K)" for c in self._below_melting(t_min)]:
+        elif frozen := [f"{c.name} ({kelvin(c.melting_point or 0):.0f})" for c in self._below_melting(t_min)]:
             messages.append(
-                f"{t_min:.0f} K is below the freezing point of {', '.join(frozen)}. No solid is modelled, so the "
+                f"{kelvin(t_min):.0f} is below the freezing point of {', '.join(frozen)}. No solid is modelled, so the "
                 "result holds only if there is too little to freeze out."
             )
         if cp := [f"{n} ({span})" for n, c in self.components.items() if (span := outside(c.heat_capacity_range))]:
@@ -192,8 +193,8 @@ class Fluid:
             freezing = (pure.fusion_enthalpy or _WALDEN * melting) * (1 / T - 1 / melting) / R
             if math.log(fraction) + state.ln_phi(name) > liquid.ln_phi(name) - freezing:
                 messages.append(
-                    f"At {T:.1f} K, {name} would freeze out as a solid: its freezing point is {melting:.1f} K. No "
-                    "solid is modelled, so it is counted as gas or liquid."
+                    f"At {kelvin(T):.1f}, {name} would freeze out as a solid: its freezing point is "
+                    f"{kelvin(melting):.1f}. No solid is modelled, so it is counted as gas or liquid."
                 )
         return messages
 
@@ -256,7 +257,7 @@ class Fluid:
                 temperature = (low + high) / 2
         target = f"an enthalpy of {enthalpy:.6g} J/mol" if entropy is None else f"an entropy of {entropy:.6g} J/(mol K)"
         raise SolveError(
-            f"No gas at {P:.6g} Pa has {target}: it would condense, or is too hot for its heat capacities."
+            f"No gas at {pascal(P):.6g} has {target}: it would condense, or is too hot for its heat capacities."
         )
 
     def _isotherm_at(self, temperature: Scalar) -> Isotherm:

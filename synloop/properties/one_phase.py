@@ -12,6 +12,7 @@ from synloop.constants import R
 from synloop.errors import InputError, SolveError
 from synloop.properties.flash.isothermal import Equilibrium, isothermal_flash
 from synloop.properties.fluid import State
+from synloop.quantities.units import kelvin, pascal
 
 _log = logging.getLogger("synloop.properties")
 
@@ -58,8 +59,8 @@ def check(block: Any, solved: Any) -> None:
     if any(flow < _TRICKLE * _total(unit.inlet_state) for unit in _separators(block)):
         return
     fault = (
-        f"'{block.name}' is {1 - flash.vapor_fraction:.1%} liquid at {T:.1f} K and {P / 1e5:.4g} bar, which the one "
-        f"phase of a GasParameterBlock cannot stand for: its enthalpy is off by {error * flow / 1e3:.3g} kW."
+        f"'{block.name}' is {1 - flash.vapor_fraction:.1%} liquid at {kelvin(T):.1f} and {pascal(P):.4g}, which the "
+        f"one phase of a GasParameterBlock cannot stand for: its enthalpy is off by {error * flow / 1e3:.3g} kW."
     )
     if not _leads_to_a_separator(block):
         raise SolveError(f"{fault} Boil or condense it in a PhaseSeparator, which takes a temperature or a duty.")

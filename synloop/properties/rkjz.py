@@ -16,6 +16,7 @@ from synloop.properties.cubic import FAMILIES, PureModel, Soave
 from synloop.properties.databank import HYDROGEN, saturation_constants
 from synloop.properties.heat_capacity import horner
 from synloop.properties.jet import Jet
+from synloop.quantities.units import kelvin
 
 _LOWEST, _HIGHEST, _ROUNDING = 0.25, 0.98, 0.004
 """The reduced temperatures between which the saturation correlations are used, and the rounding of those limits."""
@@ -76,7 +77,7 @@ class ZudkevitchJoffe:
         if isinstance(z.value, float) and z.value >= 1 / 3:
             raise InputError(
                 f"Component '{self.compound.name}': vapor_pressure and liquid_volume give the saturated liquid "
-                f"Z = {z.value:.3g} at {t.value:.5g} K, and RKJZ needs Z < 1/3. Check their units."
+                f"Z = {z.value:.3g} at {kelvin(t.value):.5g}, and RKJZ needs Z < 1/3. Check their units."
             )
         packing = _abscissa(z.log()).polynomial(_packing_polynomial())
         a = R * t * volume * (1 + packing) * (1 / (1 - packing) - z)

@@ -12,6 +12,7 @@ from synloop.algebra import Scalar, exp
 from synloop.constants import ATM, ZERO_CELSIUS, R
 from synloop.errors import InputError, SolveError
 from synloop.properties.components import Component, component, critical_compressibility_and_volume, total_amount
+from synloop.quantities.units import kelvin, pascal
 
 __all__ = [
     "Antoine",
@@ -143,7 +144,10 @@ class Raoult:
         if imbalance(coldest) > 0 or imbalance(HOTTEST) < 0:
             sought = {1.0: "bubble point", 0.0: "dew point"}.get(liquid_fraction, "such split")
             cause = "the feed holds too much light gas" if imbalance(coldest) > 0 else "the pressure is too high"
-            raise SolveError(f"There is no {sought} at {P:.6g} Pa between {coldest:.0f} and {HOTTEST:.0f} K: {cause}.")
+            raise SolveError(
+                f"There is no {sought} at {pascal(P):.6g} between {kelvin(coldest):.0f} and {kelvin(HOTTEST):.0f}: "
+                f"{cause}."
+            )
         return self._split(_root(imbalance, coldest, HOTTEST), P, feed, liquid_fraction)
 
     def bubble_temperature(self, P: float, z: Mapping[str, float]) -> Split:
@@ -207,7 +211,9 @@ def virial_fugacity_coefficient(pure: Component, T: Scalar, P: Scalar) -> Scalar
 def rackett_volume(pure: Component, T: Scalar) -> Scalar:
     """Volume of the saturated liquid, m3/mol: Vc Zc^((1 - Tr)^(2/7))."""
     if isinstance(T, (float, int)) and pure.critical_temperature < T:
-        raise InputError(f"{pure.name} has no liquid at {T:g} K. Stay below {pure.critical_temperature:g} K.")
+        raise InputError(
+            f"{pure.name} has no liquid at {kelvin(T):g}. Stay below {kelvin(pure.critical_temperature):g}."
+        )
     z, volume = critical_compressibility_and_volume(pure)
     return volume * z ** ((1 - T / pure.critical_temperature) ** (2 / 7))
 
@@ -236,7 +242,9 @@ def pure_fugacity(pure: Component | str, T: float, P: float, curve: VaporPressur
     gas_volume = R * T / _bounded(gas_pressure) + second_virial(pure, T)
     dilute = gas_volume > 2 * critical_compressibility_and_volume(pure)[1]
     if not (dilute or tr > 0.686 + 0.439 * gas_pressure / pure.critical_pressure):
-        warnings.append(f"At {T:.0f} K and {gas_pressure:.4g} Pa, {pure.name} is too dense for the virial equation.")
+        warnings.append(
+            f"At {kelvin(T):.0f} and {pascal(gas_pressure):.4g}, {pure.name} is too dense for the virial equation."
+        )
     fugacity = gas_pressure * virial_fugacity_coefficient(pure, T, gas_pressure)
     if gas_pressure == P:
         return Fugacity(fugacity, "vapor", warnings)
@@ -249,7 +257,9 @@ def _pure(item: Component | str) -> Component:
 
 def _extrapolated(name: str, curve: VaporPressure, T: float) -> list[str]:
     low, high = curve.limits
-    message = f"The vapour pressure of {name} is extrapolated to {T:.0f} K; it holds from {low:.0f} to {high:.0f} K."
+    message = (
+        f"The vapour pressure of {name} is extrapolated to {kelvin(T):.0f}; it holds from {kelvin(low, high):.0f}."
+    )
     return [] if low <= T <= high else [message]
 
 

@@ -15,6 +15,7 @@ from synloop.errors import InputError
 from synloop.properties.components import Component, critical_compressibility_and_volume
 from synloop.properties.databank import AMMONIA, look_up
 from synloop.properties.fluid import Fluid, State
+from synloop.quantities.units import kelvin
 
 __all__ = [
     "binary_diffusivity",
@@ -175,7 +176,7 @@ def range_warnings(fluid: Fluid, state: State) -> list[str]:
     messages = []
     if outside:
         messages.append(
-            f"The collision integrals are extrapolated at {state.temperature:.0f} K for {', '.join(outside)}."
+            f"The collision integrals are extrapolated at {kelvin(state.temperature):.0f} for {', '.join(outside)}."
         )
     if (density := _pseudocritical(state)[2] / state.molar_volume) > 2.5:
         messages.append(f"The viscosity's pressure correction holds to a reduced density of 2.5, not {density:.2f}.")

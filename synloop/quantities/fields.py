@@ -11,6 +11,8 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pydantic_core import core_schema
 
 from synloop.errors import InputError, suggestion
+from synloop.quantities.choice import unit_in
+from synloop.quantities.kinds import readable
 from synloop.quantities.units import assumed, is_plain, matching_unit, quoted, to_si, written_unit
 
 HERE = "\ue000"
@@ -103,14 +105,21 @@ class Quantity:
 
     def check(self, number: float, field: str, given: object, unit: str) -> None:
         if self.positive and number <= 0:
-            remedy = "It must be positive"
+            zero = self._like(given, 0.0, unit)
+            remedy = f"It must be above {zero}" if zero.startswith("-") else "It must be positive"
         elif number < max(self.lower, -LARGEST):
-            remedy = f"It must be at least {max(self.lower, -LARGEST):g} {unit}"
+            remedy = f"It must be at least {self._like(given, max(self.lower, -LARGEST), unit)}"
         elif number > min(self.upper, LARGEST):
-            remedy = f"It must be at most {min(self.upper, LARGEST):g} {unit}"
+            remedy = f"It must be at most {self._like(given, min(self.upper, LARGEST), unit)}"
         else:
             return
         raise InputError(f"{field}: {quoted(given)} is out of range. {remedy.strip()}.")
+
+    def _like(self, given: object, limit: float, unit: str) -> str:
+        """A limit in the unit of the value that broke it."""
+        if (text := unit_in(given)) is None or (own := readable(text)) is None:
+            return f"{limit:g} {unit}"
+        return f"{(limit - own.offset * (not self.difference)) / own.scale:g} {text}"
 
     def __get_pydantic_core_schema__(self, *_: Any) -> Any:
         return core_schema.no_info_plain_validator_function(lambda value: self.parse(value, HERE))

@@ -42,7 +42,7 @@ _SCALES: dict[Dimension, dict[str, float]] = {
     | {"psi": _POUND * _GRAVITY / _INCH**2, "at": 1e4 * _GRAVITY},
     ENERGY: {"J": 1, "kJ": 1e3, "MJ": 1e6, "GJ": 1e9, "cal": CALORIE, "kcal": 1e3 * CALORIE}
     | {"kWh": 3.6e6, "MWh": 3.6e9, "Btu": _BTU, "Gcal": 1e9 * CALORIE},
-    (1, 2, -3, 0, 0): {"W": 1, "kW": 1e3, "MW": 1e6, "mW": 1e-3},
+    (1, 2, -3, 0, 0): {"W": 1, "kW": 1e3, "MW": 1e6, "mW": 1e-3, "hp": 550 * 12 * _INCH * _POUND * _GRAVITY},
 }
 WORDS = {
     word: Unit(scale, dimension)

@@ -7,9 +7,13 @@ from contextlib import suppress
 from decimal import Decimal
 from functools import lru_cache
 from numbers import Real
+from string import Formatter
 from typing import Any
 
 from synloop.errors import InputError
+from synloop.quantities.choice import Computed
+from synloop.quantities.names import basis_of
+from synloop.quantities.speaking import in_force
 from synloop.quantities.unittext import BASE_UNITS, Unit, UnitError, currency_of, dimension_of, parse_unit
 
 MAX_LENGTH = 120
@@ -197,44 +201,88 @@ def _wrong_kind(value: object, units: Sequence[str], field: str) -> InputError:
     return InputError(f"{field}: {quoted(value)} has the wrong kind of unit. Use one like {examples}.")
 
 
-_FRACTION = r"(^|\.)(x|y|y_dry|z|composition|quench|\w*(conversion|fraction|share))(\.|$)"
-_DISPLAY = [  # SI unit, pattern of the name, unit for people; the first that fits is taken
-    ("", _FRACTION, "%"),
-    ("Pa", "", "bar"),
-    ("W", "", "kW"),
-    ("J/mol", "", "kJ/mol"),
-    ("J/kg", "^specific_(energy|power)$", "GJ/t"),
-    ("J/kg", "", "kJ/kg"),
-    ("", "^(purity|hydrogen_efficiency)$", "%"),
-    ("1/s", "^profit$", "per h"),
-    ("1/kg", "^prices", "per t"),
-    ("1/J", "^prices", "per MWh"),
-    ("m^3/mol", "", "L/mol"),
-    ("m", "particle|pellet|film", "mm"),
-    ("1/s", "space_velocity", "1/h"),
-    ("1/s", "stirrer_speed", "rpm"),
-    ("s", r"^(space_time|dew_point|accumulation|steady_state|closed_form)\b", "min"),
-    ("m^3", "holdup", "mL"),
-    ("m^3/s", r"^(vapor|liquid)\.(volume|metered)_flow$", "mL/min"),
-    ("kg", "inventory", "g"),
-]
+def display(name: str, si_value: Any, si_unit: str, *, difference: bool = False) -> tuple[Any, str]:
+    """A value, or an array of them, in the user's unit for `name`, and that unit's label.
 
-
-def display(name: str, si_value: Any, si_unit: str) -> tuple[Any, str]:
-    """A value, or an array of them, in the unit that engineers expect for `name`, and that unit's label.
-
-    The unit depends only on the name and the SI unit, and has no offset, so it suits differences and errors too.
+    That unit may count from a zero of its own, as °C and barg do. Say `difference` for a change, an error or a slope.
     """
-    shown = getattr(si_unit, "shown", None) or ""
-    is_declared = shown and not parse_unit(shown).offset
-    scale, label = (parse_unit(shown).scale, unit_label(shown)) if is_declared else _display_unit(name, str(si_unit))
-    return (si_value if scale == 1 else si_value / scale), label
+    units = in_force()
+    text = units.unit_for(name, si_unit, difference, plain=units.plain)
+    return _converted(si_value, si_unit, text, difference or units.is_difference(name, si_unit)), unit_label(text)
 
 
-def in_words(name: str, si_value: float, si_unit: str, digits: int = 6) -> str:
-    """A value for a message, in the unit of `display`: "200 bar"."""
-    number, label = display(name, si_value, si_unit)
-    return f"{number:.{digits}g} {label}".strip()
+def labelled(name: str, si_values: Any, si_unit: str, title: str = "") -> tuple[str, Any]:
+    """The header of a column or the label of an axis, and the values for it."""
+    values, unit = display(name, si_values, si_unit)
+    return headed(title or name, unit), values
+
+
+def in_columns(frame: Any, si_units: Mapping[str, str], error_suffix: str = ".std_error") -> Any:
+    """A DataFrame of data with units in its headers. It is SI where it is saved with no units asked for.
+
+    A column like NAME.low has the unit of NAME.
+    """
+    columns = {}
+    for header, values in frame.items():
+        name = header.removesuffix(error_suffix)
+        name = name if name in si_units else name.rpartition(".")[0]
+        unit = si_units.get(name)
+        if unit and not in_force().plain and values.dtype == float:
+            values, unit = display(name, values, unit, difference=header.endswith(error_suffix))
+        columns[headed(header, unit)] = values
+    return type(frame)(columns)
+
+
+class Spoken:
+    """An SI value, or the two ends of a range, which formats itself in the user's unit: "385 to 433 °C"."""
+
+    def __init__(self, name: str, si_unit: str, *values: float, difference: bool = False) -> None:
+        units = in_force().quoting(name)
+        text, apart = units.unit_for(name, si_unit, difference), difference or units.is_difference(name, si_unit)
+        self._numbers, self._label = [_converted(value, si_unit, text, apart) for value in values], unit_label(text)
+
+    def __format__(self, spec: str) -> str:
+        texts = [format(round(number, 11) + 0.0 if abs(number) > 1e-4 else number, spec) for number in self._numbers]
+        texts = [f"{float(text):.0f}" if re.search(r"e\+0[0-8]$", text) else text for text in texts]
+        return f"{' to '.join(dict.fromkeys(texts))} {self._label}".strip()
+
+
+def kelvin(*values: float, difference: bool = False) -> Spoken:
+    """A temperature for a message: f"{kelvin(T):.1f}"."""
+    return Spoken("temperature", "K", *values, difference=difference)
+
+
+def pascal(*values: float, difference: bool = False) -> Spoken:
+    """A pressure for a message: f"{pascal(P):.5g}"."""
+    return Spoken("pressure", "Pa", *values, difference=difference)
+
+
+def in_words(name: str, si_value: float, si_unit: str, digits: int = 6, *, difference: bool = False) -> str:
+    """A value for a message: "200 bar"."""
+    return f"{Spoken(name, si_unit, si_value, difference=difference):.{digits}g}"
+
+
+class _Wording(Formatter):
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if format_spec not in ("K", "dK", "Pa", "dPa"):
+            return format(value, format_spec)
+        apart = format_spec[0] == "d"
+        return (
+            f"{kelvin(value, difference=apart):.1f}" if "K" in format_spec else f"{pascal(value, difference=apart):.5g}"
+        )
+
+
+def worded(template: str, values: Mapping[str, float]) -> str:
+    """A message filled in. "{x:K}" is a temperature and "{x:Pa}" a pressure, in SI; dK and dPa are differences."""
+    return _Wording().format(template, **values)
+
+
+def in_unit(name: str, si_value: Any, si_unit: str, unit: str) -> Any:
+    """A value, or an array of them, in any unit that can measure it."""
+    if not isinstance(unit, str):
+        raise InputError(f"{name}: {quoted(unit)} is not a unit. Give one as text, like 't/d' or 'degC'.")
+    _require_like(_parse(unit, unit, name), si_unit, basis_of(name), unit, name)
+    return _converted(si_value, si_unit, unit, in_force().is_difference(name, si_unit))
 
 
 def time_unit(seconds: float) -> tuple[float, str]:
@@ -250,8 +298,19 @@ def in_time(seconds: float, digits: int = 4) -> str:
 
 
 def as_written(number: float, unit: str) -> str:
-    """A number and its unit as a case file has them, with every digit."""
-    return f"{float(number)!r} {unit}".strip()
+    """An SI number and its unit as a case file has them, with every digit."""
+    return Computed(f"{float(number)!r} {unit}".strip())
+
+
+def for_a_case(name: str, si_value: float, si_unit: str, *, difference: bool = False, digits: int = 17) -> str:
+    """A quantity for a case file, in the user's unit. It has the fewest digits that read back as the same number."""
+    units = in_force()
+    text, apart = units.unit_for(name, si_unit, difference), difference or units.is_difference(name, si_unit)
+    if text == si_unit and digits == 17:
+        return f"{float(si_value)!r} {text}"
+    number = _converted(float(si_value), si_unit, text, apart)
+    tries = [f"{repr(float(f'{number:.{count}g}')).removesuffix('.0')} {text}" for count in range(1, digits + 1)]
+    return next((found for found in tries if to_si(found, si_unit, name, difference=apart) == si_value), tries[-1])
 
 
 def headed(name: str, unit: str | None) -> str:
@@ -259,15 +318,17 @@ def headed(name: str, unit: str | None) -> str:
     return f"{name} [{unit}]" if unit else name
 
 
-@lru_cache(maxsize=4096)
-def _display_unit(name: str, si_unit: str) -> tuple[float, str]:
-    for unit, pattern, shown in _DISPLAY:
-        if unit == si_unit and re.search(pattern, name):
-            return parse_unit(shown).scale, shown
-    return 1.0, unit_label(si_unit)
+def _converted(si_value: Any, si_unit: str, text: str, difference: bool) -> Any:
+    if text == si_unit:
+        return si_value
+    unit = parse_unit(text)
+    return (si_value if difference or not unit.offset else si_value - unit.offset) / unit.scale
 
 
+@lru_cache(maxsize=1024)
 def unit_label(unit: str) -> str:
-    """A unit as it is printed: "W/m^2/K" becomes "W/(m² K)"."""
-    top, *below = unit.replace("^2", "²").replace("^3", "³").replace("*", " ").split("/")
-    return f"{top}/({' '.join(below)})" if len(below) > 1 else "/".join([top, *below])
+    """A unit as it is printed: "W/m^2/K" becomes "W/(m² K)", and "degC" becomes "°C"."""
+    text = re.sub(r"\bdeg ?(?=[CFR]\b)|^(?=[CF]$)", "°", unit.replace("**", "^"))
+    text = re.sub(r"(\^|(?<=m)|(?<=ft))([23])(?![\w.])", lambda power: "²³"[int(power[2]) - 2], text)
+    top, *below = text.replace("*", " ").split("/")
+    return f"{top}/({' '.join(below)})" if len(below) > 1 and "(" not in text else "/".join([top, *below])

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
+from synloop.reports.content import Drawing, Node
 from synloop.reports.layout import printable
-from synloop.reports.outcome import Drawing, Node
 from synloop.reports.placement import EAST, NORTH, SOUTH, WEST, Placed, place
 from synloop.reports.routing import Box, Point, Sheet, beyond
 from synloop.reports.symbols import SYMBOLS

@@ -2,9 +2,9 @@
 
 import html
 
+from synloop.reports.content import Drawing, Edge
 from synloop.reports.diagram import FONT, LINE, SQUARE, Label, Line, Unit, lay_out
 from synloop.reports.layout import printable
-from synloop.reports.outcome import Drawing, Edge
 from synloop.reports.symbols import INK, symbol
 
 

@@ -1,12 +1,18 @@
 """The Figure class behind `new_figure`, kept apart so that matplotlib is imported only to draw."""
 
+import io
 import warnings
 from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from synloop.reports.plots import png
+
+def png(figure: Figure, dpi: int = 130) -> bytes:
+    """The figure as a PNG image."""
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=dpi)
+    return buffer.getvalue()
 
 
 class PlainFigure(Figure):

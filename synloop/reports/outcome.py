@@ -6,78 +6,45 @@ import json
 import math
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from synloop.errors import InputError
 from synloop.files import read_text, write_atomic
+from synloop.quantities.choice import Units
+from synloop.quantities.speaking import Speaker, in_force, speaking
+from synloop.reports.content import Drawing, Edge, Node, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-    from pandas import DataFrame
 
+
+__all__ = ["FORMAT", "Drawing", "Edge", "Node", "Outcome", "Table", "check_output_directory", "read_result"]
 
 FORMAT = 1
 MAX_RESULT_BYTES = 1_000_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class Table:
-    """A titled table. The frame's index is shown if it has a name or holds anything but integers."""
-
-    title: str
-    frame: DataFrame
-    note: str = ""
-    file: str | None = None
-    """The stem of its CSV file, if it is to have one."""
-    brief: bool = True
-    """False keeps it out of the terminal and the notebook view."""
-
-
-@dataclass(frozen=True)
-class Node:
-    """A unit in a drawing.
-
-    Its kind is feed, product, bed, heater, cooler, exchanger, mixer, splitter, compressor, valve, separator, membrane
-    or reactor. Any other kind is drawn as a box.
-    """
-
-    id: str
-    label: str
-    kind: str
-
-
-@dataclass(frozen=True)
-class Edge:
-    """A stream between the nodes with these ids. A port is the unit's key for it: inlet, hot_outlet, vapor ..."""
-
-    source: str
-    target: str
-    label: str = ""
-    source_port: str = ""
-    target_port: str = ""
-
-
-@dataclass(frozen=True)
-class Drawing:
-    """A flowsheet as a graph. The layout is automatic."""
-
-    nodes: list[Node]
-    edges: list[Edge]
-
-
-class Outcome:
+class Outcome(Speaker):
     """Base class of results, fits, optima and sweeps. A subclass says what it holds; this class presents it.
 
     A subclass may give `title`, `warnings`, `status` and `sources` (the user's input files, which are never
-    overwritten) as attributes or properties.
+    overwritten) as attributes or properties. An outcome keeps the units that were in force when it was made.
     """
 
     title: Any = "Result"
     warnings: Any = ()
     status: Any = "converged"
     sources: Any = ()
+
+    def __new__(cls, *_: Any, **__: Any) -> Self:
+        outcome = super().__new__(cls)
+        outcome.display_units = in_force()
+        return outcome
+
+    def units_of_call(self, method: str, args: tuple[Any, ...], options: dict[str, Any]) -> Units:
+        """A program that asks for the tables gets them as they are saved."""
+        return self.display_units.for_files if method == "tables" else self.display_units
 
     def payload(self) -> dict[str, Any]:
         """The keys of the JSON object besides format, status and warnings, in SI units."""
@@ -116,7 +83,8 @@ class Outcome:
     def __str__(self) -> str:
         from synloop.reports.terminal import as_text
 
-        return as_text(self)
+        with speaking(self.display_units):
+            return as_text(self)
 
     def __repr__(self) -> str:
         return str(self)
@@ -124,7 +92,8 @@ class Outcome:
     def _repr_html_(self) -> str:
         from synloop.reports.report import notebook_view
 
-        return notebook_view(self)
+        with speaking(self.display_units):
+            return notebook_view(self)
 
     def save(self, directory: str | os.PathLike[str], *, xlsx: bool = False) -> list[Path]:
         """Write result.json, the tables, the plots and report.html, and with `xlsx` tables.xlsx. Return the paths."""
@@ -145,15 +114,17 @@ class Outcome:
 
     def _render(self, xlsx: bool) -> dict[str, str | bytes]:
         """Every file's content by its name, so that a fault in one leaves nothing half saved."""
-        from synloop.reports.plots import png
+        from synloop.reports.figure import png
         from synloop.reports.report import page
         from synloop.reports.spreadsheets import as_csv, as_xlsx
 
-        tables = [*self.tables(), *self._appendix()]
+        shown = [*self.tables(), *self._appendix()]
+        with speaking(in_force().for_files):
+            tables = [*self.tables(), *self._appendix()]
         images = {stem: png(figure) for stem, figure in self.figures().items()}
         files: list[tuple[str, str | bytes]] = [
             ("result.json", json.dumps(self.to_dict(), indent=2, allow_nan=False) + "\n"),
-            ("report.html", page(self, tables, images)),
+            ("report.html", page(self, shown, images)),
             *((f"{table.file}.csv", as_csv(table)) for table in tables if table.file),
             *((f"{stem}.png", image) for stem, image in images.items()),
             *self._extra_files().items(),

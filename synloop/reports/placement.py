@@ -13,7 +13,7 @@ from functools import lru_cache, partial
 from itertools import combinations, pairwise, permutations
 from typing import NamedTuple
 
-from synloop.reports.outcome import Drawing
+from synloop.reports.content import Drawing
 
 COLUMNS = 7
 EAST, SOUTH, WEST, NORTH = range(4)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 from typing import TYPE_CHECKING, Any
 
 from synloop.quantities.units import display, headed
@@ -45,10 +44,3 @@ def level_constant(axis: Axes) -> None:
     low, high = axis.dataLim.intervaly
     if 0 <= high - low < 1e-8 * abs(high):
         axis.set_ylim(high - 0.05 * abs(high), high + 0.05 * abs(high))
-
-
-def png(figure: Figure, dpi: int = 130) -> bytes:
-    """The figure as a PNG image."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=dpi)
-    return buffer.getvalue()

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synloop.constants import BAR
 from synloop.errors import InputError, SolveError
 from synloop.numerics import collocation
+from synloop.quantities.units import display, labelled, pascal
 from synloop.reports.plots import COLORS, new_figure
 
 if TYPE_CHECKING:
@@ -114,6 +114,8 @@ def figure(solution: Solution) -> Figure:
     temperatures = np.linspace(max(T.min() - margin, 0.5 * T.min()), T.max() + margin, 41)
     drawn, (axis,) = new_figure(size=(7.2, 4.8))
 
+    title, across = labelled("temperature", temperatures, "K")
+    paths = [(display("temperature", along_T, "K")[0], along_X) for along_T, along_X in paths]
     for number, (along_T, along_X) in enumerate(paths, 1):
         label = "in the catalyst" if number == 1 else None
         axis.plot(along_T, 100 * along_X, color=COLORS[0], linewidth=2, marker="o", markevery=[0], label=label)
@@ -123,17 +125,17 @@ def figure(solution: Solution) -> Figure:
 
     top = X.max()
     for curve, label, style, color in (
-        (plane.equilibrium, f"equilibrium at {plane.pressure / BAR:.4g} bar", "-", COLORS[1]),
+        (plane.equilibrium, f"equilibrium at {pascal(plane.pressure):.4g}", "-", COLORS[1]),
         (plane.fastest, "maximum intrinsic rate", "--", COLORS[2]),
     ):
         conversions = np.array([curve(temperature) for temperature in temperatures])
         if np.isfinite(conversions).any():
-            axis.plot(temperatures, 100 * conversions, style, color=color, label=label)
+            axis.plot(across, 100 * conversions, style, color=color, label=label)
             top = max(top, np.nanmin(conversions))
     span = max(top - X.min(), 1e-3)
-    axis.set_xlim(temperatures[0], temperatures[-1])
+    axis.set_xlim(across[0], across[-1])
     axis.set_ylim(100 * (X.min() - 0.08 * span), min(100 * (top + 0.5 * span), 102.0))
-    axis.set_xlabel("temperature [K]")
+    axis.set_xlabel(title)
     axis.set_ylabel(f"conversion of {plane.reactant} in the local gas [%]")
     axis.legend()
     _name_inlets(axis, [(along_T[0], 100 * along_X[0]) for along_T, along_X in paths])

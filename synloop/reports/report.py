@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 from importlib import metadata, resources
 
 import synloop
+from synloop.reports.content import Content, Table
 from synloop.reports.drawing import as_svg
 from synloop.reports.layout import columns_of, printable, sentence
-from synloop.reports.outcome import Outcome, Table
 
 REPORT_ROWS = 1000
 NOTEBOOK_ROWS = 60
@@ -18,7 +18,7 @@ _PACKAGES = ("idaes-pse", "pyomo", "casadi", "cyipopt", "cyipopt-wheels", "chemi
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def page(outcome: Outcome, tables: Sequence[Table], images: Mapping[str, bytes]) -> str:
+def page(outcome: Content, tables: Sequence[Table], images: Mapping[str, bytes]) -> str:
     """The report: warnings, drawing, main tables, plots (PNG images by name), the other tables and versions."""
     body = [f'<h1>{_text(outcome.title)}</h1><p class="status">{_text(sentence(outcome.status))}</p>']
     if outcome.warnings:
@@ -46,7 +46,7 @@ def page(outcome: Outcome, tables: Sequence[Table], images: Mapping[str, bytes])
     return "\n".join(["<!DOCTYPE html>", f'<html lang="en"><head>{head}</head><body>', *body, "</body></html>\n"])
 
 
-def notebook_view(outcome: Outcome) -> str:
+def notebook_view(outcome: Content) -> str:
     """The main tables and the warnings, in the notebook's own style. Its classes keep MathJax off the text."""
     parts = [f"<p><b>{_text(outcome.title)}</b>: {_text(outcome.status)}</p>"]
     parts += [_table(table, "h4", NOTEBOOK_ROWS) for table in outcome.tables() if table.brief]

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from synloop.reports.content import Table
 from synloop.reports.layout import flat, printable
-from synloop.reports.outcome import Table
 
 
 def as_csv(table: Table) -> str:

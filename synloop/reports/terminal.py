@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
+from synloop.reports.content import Content
 from synloop.reports.layout import Column, columns_of, printable
-from synloop.reports.outcome import Outcome
 
 MAX_ROWS = 200
 GAP = 3
@@ -25,24 +25,24 @@ class _Console(Console):
         raise BrokenPipeError
 
 
-def show(outcome: Outcome) -> None:
+def show(outcome: Content) -> None:
     """Print to standard output."""
     _print(outcome, _Console(highlight=False))
 
 
-def as_text(outcome: Outcome) -> str:
+def as_text(outcome: Content) -> str:
     """What `show` prints, without colour."""
     buffer = io.StringIO()
     _print(outcome, Console(file=buffer, width=100, color_system=None, force_jupyter=False))
     return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
 
 
-def _print(outcome: Outcome, console: Console) -> None:
+def _print(outcome: Content, console: Console) -> None:
     def text(content: str, style: str = "") -> Text:
         """Never markup, and only characters that this terminal can show."""
         content = printable(content)
         if not console.encoding.startswith("utf"):
-            content = content.replace("²", "2").replace("³", "3")
+            content = content.replace("²", "2").replace("³", "3").replace("°", "deg")
             content = content.encode(console.encoding, "replace").decode(console.encoding)
         return Text(content, style=style)
 
@@ -59,7 +59,8 @@ def _print(outcome: Outcome, console: Console) -> None:
                 header = text(_fold(column.header, width))
                 grid.add_column(header, justify="right" if column.numeric else "left", width=width, overflow="fold")
             for row in zip(*(column.cells for column, _ in part), strict=True):
-                grid.add_row(*map(text, row))
+                if not number or any(row[1:]):  # a continuation leaves out the rows that it adds nothing to
+                    grid.add_row(*map(text, row))
             if number:
                 console.print()
             console.print(grid)

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synloop.constants import BAR
 from synloop.numerics import collocation
-from synloop.quantities.units import display
+from synloop.quantities.units import display, labelled
 from synloop.reports import reaction_plane
-from synloop.reports.outcome import Table
+from synloop.reports.content import Table
 from synloop.reports.plots import COLORS, axis_label, level_constant, new_figure
 
 if TYPE_CHECKING:
@@ -25,7 +24,8 @@ Measured = Sequence[tuple["str | At", float]]
 """Measurements to lay over the plots."""
 
 _BED_COLUMNS = ("volume", "quench", "inlet_temperature", "outlet_temperature", "conversion", "duty", "pressure_drop")
-_UNIT_COLUMNS = ("duty", "power", "approach", "max_temperature", "conversion")
+_PLANT_BED_COLUMNS = ("inlet_temperature", "max_temperature", "outlet_temperature", "conversion", "duty")
+_UNIT_COLUMNS = ("duty", "power", "approach", "conversion")
 
 
 def value_table(title: str, solution: Solution, names: Iterable[str], *, brief: bool = True) -> Table:
@@ -43,13 +43,13 @@ def stream_table(solution: Solution, *, brief: bool = False, phases: bool = Fals
     components, rows = solution.sheet.spec.fluid.components, []
     for label, stream in solution.streams.items():
         flow = 0.0 if phases and stream.molar_flow < solution.least_flow else stream.molar_flow
+        mass = flow * sum(y * components[name].molar_mass for name, y in stream.y.items())
+        quantities = [("temperature", stream.temperature, "K"), ("pressure", stream.pressure, "Pa")]
+        quantities += [("flow", flow, "mol/s"), ("flow", mass, "kg/s")]
         rows.append(
             {
                 "stream": label,
-                "temperature [K]": stream.temperature,
-                "pressure [bar]": stream.pressure / BAR,
-                "flow [mol/s]": flow,
-                "flow [kg/s]": flow * sum(y * components[name].molar_mass for name, y in stream.y.items()),
+                **dict(labelled(*quantity) for quantity in quantities),
                 **({"vapour [%]": round(100 * stream.vapor_fraction, 4)} if phases else {}),
                 **{f"{name} [mol %]": 100 * y * (y > 1e-12) if flow else np.nan for name, y in stream.y.items()},
             }
@@ -57,20 +57,30 @@ def stream_table(solution: Solution, *, brief: bool = False, phases: bool = Fals
     return Table("Streams", DataFrame(rows), file="streams", brief=brief)
 
 
-def unit_table(units: Sequence[Solved]) -> Table:
-    """A row for each unit of a plant that has a main result."""
+def unit_tables(units: Sequence[Solved]) -> list[Table]:
+    """The beds of a plant, and its other units that have a main result. Each kind has columns of its own."""
     from pandas import DataFrame
 
-    rows = []
+    beds: list[dict[str, Any]] = []
+    others: list[dict[str, Any]] = []
     for solved in units:
-        solution, row = solved.solution, {}
-        for key in (key for key in _UNIT_COLUMNS if f"{solved.prefix}.{key}" in solution.values):
-            unit = solution.sheet.unit(f"{solved.prefix}.{key}")
-            row[axis_label(key, unit)] = display(key, round(solved[key], 3 if unit == "W" else 12), unit)[0]
-        if row:
-            rows.append({"unit": solved.prefix.removeprefix("unit."), "type": solved.unit.kind, **row})
-    note = "A duty is the heat added; but in an exchanger that from hot to cold, and in a bed that removed."
-    return Table("Units", DataFrame(rows), note, file="units")
+        row: dict[str, Any] = {}
+        solution, name = solved.solution, solved.prefix.removeprefix("unit.")
+        is_bed = solved.prefix in solution.sheet.stages
+        for key in _PLANT_BED_COLUMNS if is_bed else _UNIT_COLUMNS:
+            if f"{solved.prefix}.{key}" in solution.values:
+                unit = solution.sheet.unit(f"{solved.prefix}.{key}")
+                row.update([labelled(key, round(solved[key], 3 if unit == "W" else 12), unit)])
+        if is_bed:
+            beds.append({"bed": name, **row})
+        elif row:
+            others.append({"unit": name, "type": solved.unit.kind, **row})
+    removed = "A duty is the heat removed." * any(key.startswith("duty") for row in beds for key in row)
+    tables = [
+        Table("Beds", DataFrame(beds), f"Conversion is on each bed's own inlet. {removed}".strip(), file="beds"),
+        Table("Units", DataFrame(others), "A duty is the heat added, or in an exchanger passed on.", file="units"),
+    ]
+    return [table for table in tables if not table.frame.empty]
 
 
 def profile_frame(solution: Solution) -> DataFrame:
@@ -141,20 +151,24 @@ def profile_figure(solution: Solution, measured: Measured) -> Figure:
     shown = ["temperature", "conversion", f"y.{sheet.catalyst_of(first)[1].chemistry(sheet.spec.fluid).product}"]
     shown.append("pressure" if has_friction(sheet) else "effectiveness")
     figure, axes = new_figure(2, 2, sharex=True)
+    across, position = labelled("catalyst volume", frame["position"], "m^3")
     for axis, name in zip(axes, shown, strict=True):
         column = sheet.profile_column(first, name)
-        axis.plot(frame["position"], display(name, frame[column], units[column])[0], label="model")
+        axis.plot(position, display(name, frame[column], units[column])[0], label="model")
         if name == "temperature" and (tubes := sheet.profile_column(first, "tube_temperature")) in frame:
-            axis.plot(frame["position"], frame[tubes], "--", color=COLORS[2], label="model, gas in the tubes")
+            axis.plot(
+                position, display(name, frame[tubes], "K")[0], "--", color=COLORS[2], label="model, gas in the tubes"
+            )
         if points := marks(solution, name, measured):
             x, y = np.array(points).T
-            axis.plot(x, display(name, y, units[column])[0], "o", color=COLORS[1], label="measured")
+            x, y = display("catalyst volume", x, "m^3")[0], display(name, y, units[column])[0]
+            axis.plot(x, y, "o", color=COLORS[1], label="measured")
         level_constant(axis)
         if len(axis.lines) > 1:
             axis.legend()
         axis.set_ylabel(axis_label(name, units[column]))
     for axis in axes[2:]:
-        axis.set_xlabel("catalyst volume [m³]")
+        axis.set_xlabel(across)
     return figure
 
 

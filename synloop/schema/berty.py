@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from synloop.errors import InputError
 from synloop.quantities.fields import Quantity, Section, Volume, positive, written
+from synloop.quantities.units import in_words
 from synloop.schema.common import FedSpec
 from synloop.schema.feed import Composition
 
@@ -80,5 +81,6 @@ class BertySpec(FedSpec):
         holdup, volume = inputs.get("reactor.holdup", 0.0), inputs["reactor.volume"]
         if holdup > volume:
             raise InputError(
-                f"reactor.holdup: {holdup * 1e6:g} mL is more than reactor.volume, {volume * 1e6:g} mL. Give less."
+                f"reactor.holdup: {in_words('reactor.holdup', holdup, 'm^3')} is more than reactor.volume, "
+                f"{in_words('reactor.holdup', volume, 'm^3')}. Give less."
             )

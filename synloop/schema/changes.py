@@ -8,8 +8,10 @@ from typing import Any
 
 from synloop.errors import InputError
 from synloop.models.units.base import Unit
+from synloop.quantities.choice import TARGET, Computed, unit_in
 from synloop.quantities.fields import Measure, Si, marked_si
-from synloop.quantities.units import as_written, is_plain, quoted, to_si
+from synloop.quantities.speaking import in_force, speaking
+from synloop.quantities.units import as_written, for_a_case, is_plain, quoted, to_si
 from synloop.schema.catalyst import Catalyst, law_named
 from synloop.schema.common import Spec
 from synloop.schema.dynamics import unit_within
@@ -19,9 +21,6 @@ from synloop.schema.studies import Studies
 _COUNTS = ("format", "mesh.elements", "mesh.points")
 _FREE_TEXT_KEY = re.compile(r"(feed\.composition|stream\.[^.]*\.composition|properties\.(?:cij|cij_slope|dij))\.(.*)")
 _RATE = re.compile(r"catalyst(\.[^.]+)?\.rate")
-_TARGET = re.compile(
-    r"(specify\.(fix|free)|optimize\.(vary|at_most|at_least|totals)|fit\.bounds|uncertainty\.(sigma|between))\."
-)
 
 
 def in_si(item: Any, name: str = "") -> Any:
@@ -31,7 +30,7 @@ def in_si(item: Any, name: str = "") -> Any:
     if isinstance(item, (list, tuple)):
         return [in_si(child, name) for child in item]
     is_of_a_study = name.partition(".")[0] in Studies.model_fields and not name.startswith("dynamics.")
-    if not is_plain(item) or (is_of_a_study and not _TARGET.match(name)):
+    if not is_plain(item) or (is_of_a_study and not TARGET.match(name)):
         return item
     if name in _COUNTS:
         return int(item) if abs(item) < 1e9 and item == int(item) else item
@@ -57,31 +56,53 @@ def changed(raw: Mapping[str, Any], spec: Spec, changes: Mapping[str, Any]) -> d
 
 
 def for_a_file(item: Any, settings: Mapping[str, Any], unit_of: Callable[[str], str], name: str = "") -> Any:
-    """A case's tables with every number that came from Python given its unit. `unit_of` knows those of results."""
+    """A case's tables with every number that the user did not write, or all if units are asked for, in their units.
+
+    `unit_of` knows the SI units of results.
+    """
     if name == "dynamics":
         unit_of = partial(unit_within, item, unit_of=unit_of)
     if isinstance(item, Mapping):
         return {key: for_a_file(child, settings, unit_of, f"{name}.{key}".lstrip(".")) for key, child in item.items()}
     if isinstance(item, (list, tuple)):
-        names = [name if _TARGET.match(name) else f"{name}.{number}" for number in range(1, len(item) + 1)]
+        names = [name if TARGET.match(name) else f"{name}.{number}" for number in range(1, len(item) + 1)]
         return [for_a_file(child, settings, unit_of, its) for child, its in zip(item, names, strict=True)]
-    if not isinstance(item, Si) and not hasattr(item, "dimensionality"):
-        if isinstance(item, type) and issubclass(item, Unit) and item.kind:
-            return item.kind
-        if not isinstance(item, (str, int, float)):
-            raise InputError(
-                f"{name} is a Python object, which a case file cannot hold. Keep the script that makes it."
-            )
-        return item
-    if target := _TARGET.match(name):
-        unit = unit_of(name[target.end() :])
-    elif name.startswith("dynamics."):
-        unit = unit_of(name.partition(".")[2])
+    if isinstance(item, (str, Si)) or hasattr(item, "dimensionality"):
+        with speaking(in_force().quoting(TARGET.sub("", name), name)):
+            return _in_users_unit(item, name, settings, unit_of)
+    if isinstance(item, type) and issubclass(item, Unit) and item.kind:
+        return item.kind
+    if not isinstance(item, (int, float)):
+        raise InputError(f"{name} is a Python object, which a case file cannot hold. Keep the script that makes it.")
+    return item
+
+
+def _in_users_unit(item: Any, place: str, settings: Mapping[str, Any], unit_of: Callable[[str], str]) -> Any:
+    """Text that is not one quantity with a dimension, such as a range, stays as it is."""
+    is_own = isinstance(item, str) and not isinstance(item, Computed)
+    if is_own and not (in_force().asked and unit_in(item)):
+        return str(item)
+    name, apart = place, ".sigma." in place
+    target = TARGET.match(place)
+    if place.startswith("dynamics."):
+        name, unit = TARGET.sub("", place), unit_of(place.partition(".")[2]) if target or not is_own else ""
+    elif target:
+        unit = unit_of(name := place[target.end() :])
+    elif apart and isinstance(item, Computed):
+        name, unit = place.partition(".sigma.")[2], item.partition(" ")[2]
     else:
-        ends = settings.get(name.rpartition(".")[0])
-        unit = getattr(ends[0] if isinstance(ends, tuple) else settings.get(name), "unit", "")
-    number = to_si(item, unit, name, plain_is_si=True, difference=name.endswith(("tolerance", "approach", "margin")))
-    return as_written(number, unit) if unit else number
+        ends = settings.get(place.rpartition(".")[0])
+        unit = getattr(ends[0] if isinstance(ends, tuple) else settings.get(place), "unit", "")
+    if isinstance(item, str) and (not unit or unit_in(item) == in_force().unit_for(name, unit, apart)):
+        return str(item)
+    apart = apart or in_force().is_difference(name, unit)
+    try:
+        number = to_si(item, unit, place, plain_is_si=not is_own, difference=apart)
+    except InputError:
+        if not isinstance(item, str):
+            raise
+        return str(item)
+    return for_a_case(name, number, unit, difference=apart, digits=10 if is_own else 17) if unit else number
 
 
 def _copied(item: Any) -> Any:

@@ -6,13 +6,14 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from synloop.errors import InputError
 from synloop.models.results import MAX_COMPONENTS
 from synloop.properties.components import Component
 from synloop.properties.databank import HYDROGEN, NITROGEN
 from synloop.properties.fluid import Fluid
+from synloop.quantities.choice import asked_for
 from synloop.quantities.fields import (
     Measure,
     Quantity,
@@ -42,6 +43,7 @@ class Spec(Studies):
     title: Annotated[str, Field(max_length=300)] = ""
     properties: Properties = Field(default_factory=Properties)
     results: Results = Field(default_factory=dict)
+    units: Annotated[dict[str, str], BeforeValidator(asked_for)] = Field(default_factory=dict)
 
     @property
     def feeds(self) -> Mapping[str, Feed]:
@@ -119,7 +121,7 @@ class Spec(Studies):
     @cached_property
     def settings(self) -> dict[str, Any]:
         """Everything that describes the plant, defaults included, by dotted name."""
-        skipped = {"format", "title", "results", *Studies.model_fields}
+        skipped = {"format", "title", "results", "units", *Studies.model_fields}
         keys = sorted((key for key in type(self).model_fields if key not in skipped), key=lambda key: key != "feed")
         return {name: item for key in keys for name, item in entries(getattr(self, key), key)}
 

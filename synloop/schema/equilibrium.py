@@ -11,6 +11,7 @@ from synloop.models.reactions import ReactionSet
 from synloop.models.results import MAX_COMPONENTS
 from synloop.models.units.equilibrium import Reactions, Reactor
 from synloop.properties.databank import WATER
+from synloop.quantities.units import kelvin, pascal
 from synloop.schema.catalyst import Mesh
 from synloop.schema.common import FedSpec
 from synloop.schema.feed import SteamToDryGas, require_dry
@@ -70,10 +71,15 @@ class EquilibriumSpec(FedSpec):
     def check(self, inputs: Mapping[str, float]) -> None:
         drop, pressure = inputs["reactor.pressure_drop"], inputs["feed.pressure"]
         if drop > pressure - 1:
-            raise InputError(f"reactor.pressure_drop: {drop:g} Pa leaves nothing of feed.pressure. Give less.")
+            raise InputError(
+                f"reactor.pressure_drop: {pascal(drop, difference=True):g} leaves nothing of feed.pressure. Give less."
+            )
         require_dry(inputs, "feed", self.water)
         if "reactor.duty" not in inputs:
             outlet = inputs.get("reactor.temperature", inputs["feed.temperature"])
             for name in (f"reaction.{number}.approach" for number in range(1, len(self.reaction) + 1)):
                 if outlet + inputs[name] < 10:
-                    raise InputError(f"{name}: {inputs[name]:g} K takes {outlet:g} K below 10 K. Give a smaller one.")
+                    raise InputError(
+                        f"{name}: {kelvin(inputs[name], difference=True):g} takes {kelvin(outlet):g} below "
+                        f"{kelvin(10):g}. Give a smaller one."
+                    )

@@ -6,7 +6,6 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from synloop.constants import BAR
 from synloop.errors import InputError
 from synloop.models.ammonia import SYNTHESIS
 from synloop.models.units.base import Efficiency
@@ -22,6 +21,7 @@ from synloop.quantities.fields import (
     require_one_currency,
     written,
 )
+from synloop.quantities.units import pascal
 from synloop.schema.converters import MAX_BEDS, Bed, ConverterSpec, Exchanger, TubeBed
 
 PURGE, INERTS, PREHEAT = "loop.purge_fraction", "loop.inert_fraction", "loop.preheat_temperature"
@@ -132,8 +132,8 @@ class LoopSpec(ConverterSpec):
         super().check(inputs)
         if inputs["loop.pressure_drop"] >= inputs["loop.pressure"]:
             raise InputError(
-                f"loop.pressure_drop: {inputs['loop.pressure_drop'] / BAR:g} bar uses up loop.pressure, which is "
-                f"{inputs['loop.pressure'] / BAR:g} bar. Lower the one or raise the other."
+                f"loop.pressure_drop: {pascal(inputs['loop.pressure_drop'], difference=True):g} uses up loop.pressure, "
+                f"which is {pascal(inputs['loop.pressure']):g}. Lower the one or raise the other."
             )
         if INERTS in inputs and not any(inputs[f"feed.composition.{name}"] > 0 for name in self.inerts):
             raise InputError(f"{INERTS} cannot be held, since feed.composition has no inerts. Give {PURGE} instead.")

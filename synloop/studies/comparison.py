@@ -11,7 +11,7 @@ from pandas import DataFrame
 
 from synloop.engine.solution import At, Solution
 from synloop.errors import InputError
-from synloop.quantities.units import display, unit_label
+from synloop.quantities.units import display, in_words
 from synloop.reports.outcome import Table
 from synloop.studies.observations import Observation, measures_results, read_data, runs_of
 from synloop.tables.table import DataTable
@@ -27,8 +27,20 @@ _MOST_COMPARED = 100
 class Comparison:
     """The table to show, and the points to lay over the plots."""
 
-    table: Table | None = None
-    measured: Sequence[tuple[str | At, float]] = ()
+    pairs: Sequence[tuple[Observation, float]] = ()
+    """Each measurement, and what the model has for it."""
+    note: str = ""
+
+    @property
+    def table(self) -> Table | None:
+        frame = DataFrame([_row(*pair) for pair in self.pairs])
+        if self.pairs:
+            return Table("Model and plant", frame, self.note, file="measurements")
+        return Table("Measurements", frame, self.note) if self.note else None
+
+    @property
+    def measured(self) -> list[tuple[str | At, float]]:
+        return [(observation.quantity, observation.value) for observation, _ in self.pairs]
 
 
 def compare(case: Case, solution: Solution) -> Comparison:
@@ -39,16 +51,15 @@ def compare(case: Case, solution: Solution) -> Comparison:
     try:
         runs = runs_of(sheet, _tables_of_runs(sheet, case.data_files, fit.columns))
         seen = [observation for run in runs if run.is_at(solution) for observation in run.observations][:_MOST_COMPARED]
-        rows = [_row(observation, solution[observation.quantity]) for observation in seen]
+        pairs = [(observation, solution[observation.quantity]) for observation in seen]
     except InputError as error:
-        return Comparison(Table("Measurements", DataFrame(), f"They are not shown. {error}"))
-    if not rows:
+        return Comparison(note=f"They are not shown. {error}")
+    if not pairs:
         return Comparison()
     note = "No parameter is named as fitted to these measurements."
     if fit.parameters:
         note = f"The case fits {', '.join(fit.parameters)} to these measurements: agreement is a fit, not a prediction."
-    table = Table("Model and plant", DataFrame(rows), note, file="measurements")
-    return Comparison(table, [(observation.quantity, observation.value) for observation in seen])
+    return Comparison(pairs, note)
 
 
 def _tables_of_runs(sheet: Any, paths: Sequence[Any], columns: Mapping[str, str]) -> list[DataTable]:
@@ -80,6 +91,6 @@ def _row(observation: Observation, model: float) -> dict[str, Any]:
     measured, unit = display(name, observation.value, observation.unit)
     calculated = display(name, model, observation.unit)[0]
     if isinstance(quantity, At):
-        name += f" at {quantity.position:g} {unit_label(quantity.unit)}"
-    error = round(100 * (calculated / measured - 1), 2) if measured else math.nan
+        name += f" at {in_words('position', quantity.position, quantity.unit)}"
+    error = round(100 * (model / observation.value - 1), 2) if observation.value else math.nan
     return {"name": name, "model": calculated, "measured": measured, "unit": unit, "error [%]": f"{error:+.2f}"}

@@ -227,8 +227,8 @@ class Ranking(OfCase):
         values = []
         for label, fit in self.fits.items():
             for name, p in fit.parameters.items():
-                numbers, unit = display(name, np.array([p["value"], p["std_error"]]), p["unit"])
-                values.append((label, name, *numbers, unit))
+                value, unit = display(name, p["value"], p["unit"])
+                values.append((label, name, value, display(name, p["std_error"], p["unit"], difference=True)[0], unit))
         remarks = [(label, message) for label, fit in self.fits.items() for message in fit.warnings]
         return [
             Table("Ranking", DataFrame(scores, columns=headers), _MEANING, file="ranking"),

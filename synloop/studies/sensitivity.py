@@ -110,10 +110,12 @@ class WithSensitivities(Result):
         shown = [name for name in (*free, *sheet.derived, *sheet.headline) if name in frame.index] or list(
             frame.index[:6]
         )
-        sizes, per = zip(*(display(name, 1.0, sheet.unit(name)) for name in frame.columns), strict=True)
+        sizes, per = zip(
+            *(display(name, 1.0, sheet.unit(name), difference=True) for name in frame.columns), strict=True
+        )
         brief = DataFrame({"input": list(frame.columns), "per": per})
         for name in shown:
-            values, unit = display(name, frame.loc[name].to_numpy() / sizes, sheet.unit(name))
+            values, unit = display(name, frame.loc[name].to_numpy() / sizes, sheet.unit(name), difference=True)
             brief[headed(name, unit)] = values
         return [
             *self._result.tables(),

@@ -146,7 +146,7 @@ def test_steam_that_would_condense_is_reported(example):
         ({"reaction": None}, "reaction is missing"),
         ({"reaction.1.ln_k": ["T"]}, "not a list of numbers"),
         ({"reaction.1.reference_pressure": "1 atm"}, "goes with"),
-        ({"reaction.1.approach": -700}, "below 10 K"),
+        ({"reaction.1.approach": -700}, "below -263.15 °C"),
         ({"reactor.temperature": 500, "reactor.duty": 0}, "only one"),
         ({"reactor.key_component": "N2"}, "no reactant"),
         ({"reactor.fugacity": "dyson-simon"}, "covers"),

@@ -47,7 +47,7 @@ def test_tubes_give_the_volume_and_the_area(example):
 def test_run_gives_the_ignited_state_and_names_the_others(example):
     result = example("autothermal").solve({"feed.temperature": 480.0})
     assert result[TOP] == pytest.approx(688.6, abs=0.1)
-    assert "591.8 K" in result.warnings[0] and "487.9 K" in result.warnings[0]
+    assert "318.6 °C" in result.warnings[0] and "214.8 °C" in result.warnings[0]
 
 
 def test_a_warm_start_stays_on_the_hottest_branch(example):
@@ -64,7 +64,7 @@ def test_a_top_temperature_on_the_middle_branch_is_called_unstable(example):
 
 
 def test_a_top_that_no_feed_can_hold_is_not_solved(example):
-    with pytest.raises(synloop.SolveError, match="colder than 150 K"):
+    with pytest.raises(synloop.SolveError, match="colder than -123 °C"):
         example("autothermal").solve({"converter.heat_transfer_coefficient": 5000.0})
 
 

@@ -54,7 +54,7 @@ def test_a_converter_that_heats_its_feed_comes_out_ignited_or_says_that_it_canno
     hottest = case.solve({"loop.preheat_temperature": middle["loop.preheat_temperature"]})
     assert hottest["converter.inlet_temperature"] > 690
 
-    with pytest.raises(SolveError, match="cannot stay ignited with its feed at 330 K"):
+    with pytest.raises(SolveError, match="cannot stay ignited with its feed at 57 °C"):
         case.solve({"loop.preheat_temperature": 330})
 
 

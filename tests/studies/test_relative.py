@@ -57,7 +57,7 @@ def test_in_ranges(case):
 
 
 def test_a_price_keeps_its_currency(example):
-    assert '"0.9 USD/kg"' in example("loop").with_values({"prices.ammonia": "2 x"}).to_toml()
+    assert '"900 USD/t"' in example("loop").with_values({"prices.ammonia": "2 x"}).to_toml()
 
 
 def test_a_star_frees_each_bed_of_a_plant(example):

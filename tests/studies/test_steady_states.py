@@ -123,11 +123,10 @@ def test_without_a_heat_recycle_there_is_one_state(example):
         (("feed.flow", (0, 5)), "must be positive"),
     ],
 )
-def test_bad_settings_are_refused_before_anything_is_compiled(arguments, message):
+def test_bad_settings_are_refused_before_anything_is_compiled(arguments, message, no_compiling):
     case = synloop.load("autothermal")
     with pytest.raises(InputError, match=message):
         case.steady_states(*arguments)
-    assert "simulator" not in vars(case)
 
 
 def test_the_command_prints_and_saves_the_curve(command, at_480, monkeypatch, tmp_path):
@@ -145,4 +144,4 @@ def test_the_command_prints_and_saves_the_curve(command, at_480, monkeypatch, tm
 def test_the_plot_dashes_the_unstable_part(curve):
     lines = curve.plot().axes[0].lines
     assert [line.get_linestyle() for line in lines[:3]] == ["-", "--", "-"]
-    assert lines[1].get_xdata()[[0, -1]] == pytest.approx([turn[FEED] for turn in curve.turning_points])
+    assert lines[1].get_xdata()[[0, -1]] == pytest.approx([turn[FEED] - 273.15 for turn in curve.turning_points])

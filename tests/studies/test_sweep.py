@@ -95,11 +95,10 @@ def test_ways_to_write_a_range(case, text):
         (3.0, "Give a sweep a grid"),
     ],
 )
-def test_bad_points_are_refused_before_anything_is_compiled(points, message):
+def test_bad_points_are_refused_before_anything_is_compiled(points, message, no_compiling):
     case = synloop.load("three-bed")
     with pytest.raises(InputError, match=message):
         case.sweep(points)
-    assert "simulator" not in vars(case)
 
 
 def test_bad_options_are_refused(case):
@@ -249,7 +248,7 @@ def test_standard_errors_agree_with_differences_of_an_independent_integration(ca
 
 def test_two_inputs_give_a_family_of_lines_or_contours(serial):
     axis = serial.plot("conversion").axes[0]
-    assert (axis.get_xlabel(), len(axis.lines)) == ("feed.pressure [bar]", 3)
+    assert (axis.get_xlabel(), len(axis.lines)) == ("feed.pressure [atm]", 3)
     assert axis.lines[2].get_ydata() == pytest.approx(100 * serial["conversion"][8:])
     plane, bar = serial.plot("conversion", kind="contours").axes
     assert (plane.get_ylabel(), bar.get_ylabel()) == (f"{T1} [K]", "conversion [%]")

@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING
 from synloop.constants import BAR
 from synloop.flowsheets.checks import property_warnings
 from synloop.models.berty.laws import ML, ML_PER_MIN
+from synloop.quantities.units import Spoken
 
 if TYPE_CHECKING:
     from synloop.flowsheets.berty.simulator import StartUp
 
 _RPM = math.pi / 30
-_RANGES = (  # name, unit and its size, lowest, highest
-    ("liquid.volume_flow", "mL/min", ML_PER_MIN, 0.0, 5.0),
-    ("vapor.metered_flow", "mL/min", ML_PER_MIN, 250.0, 1125.0),
-    ("reactor.stirrer_speed", "rpm", _RPM, 1000.0, 2000.0),
+_RANGES = (  # name, SI unit, and the lowest and highest multiples of a size
+    ("liquid.volume_flow", "m^3/s", ML_PER_MIN, 0.0, 5.0),
+    ("vapor.metered_flow", "m^3/s", ML_PER_MIN, 250.0, 1125.0),
+    ("reactor.stirrer_speed", "1/s", _RPM, 1000.0, 2000.0),
     ("feed.temperature", "K", 1.0, 283.0, 303.0),
-    ("feed.pressure", "bar", BAR, 1.0, 53.0),
-    ("reactor.volume", "mL", ML, 250.0, 350.0),
+    ("feed.pressure", "Pa", BAR, 1.0, 53.0),
+    ("reactor.volume", "m^3", ML, 250.0, 350.0),
 )
 """Of the holdup correlation. The thesis states the first three; the others lie around the conditions of its runs."""
 
@@ -64,7 +65,7 @@ def _holdup(solution: StartUp) -> Iterator[str]:
     if course.steady != "both" or given.keys() & {"reactor.holdup", "reactor.inventory"}:
         return
     outside = [
-        f"{name} is {solution[name] / size:.4g} {unit} (range {low:g} to {high:g})"
+        f"{name} is {Spoken(name, unit, solution[name]):.4g} (range {Spoken(name, unit, low * size, high * size):.4g})"
         for name, unit, size, low, high in _RANGES
         if not low * (1 - 1e-4) <= solution[name] / size <= high * (1 + 1e-4)
     ]

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, Literal
 from pyomo.environ import Block, Constraint, Var
 
 from synloop.algebra import Scalar
-from synloop.constants import BAR
 from synloop.errors import InputError
 from synloop.flowsheets.berty import checks, views
 from synloop.flowsheets.vessel import Vessel
@@ -22,6 +21,7 @@ from synloop.models.results import Reading
 from synloop.properties.flash.isothermal import Equilibrium, isothermal_flash
 from synloop.properties.fluid import State
 from synloop.properties.gas import FLOW
+from synloop.quantities.units import in_words, kelvin, pascal
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -205,7 +205,7 @@ class Berty(Vessel):
         z = {name: flow / sum(flows.values()) for name, flow in flows.items()}
         if isothermal_flash(fluid, y0, T, P).liquid is not None:
             raise InputError(
-                f"reactor.initial_gas is partly or wholly liquid at {T:.6g} K and {P / BAR:.6g} bar. Give a gas."
+                f"reactor.initial_gas is partly or wholly liquid at {kelvin(T):.6g} and {pascal(P):.6g}. Give a gas."
             )
         steady, dew = isothermal_flash(fluid, z, T, P), first_dew_point(fluid, y0, z, T, P)
         heavy = [z[name] > 0 for name in self.spec.condensables]
@@ -245,9 +245,12 @@ class Berty(Vessel):
         if "reactor.inventory" in given and not 0 < share <= 1:
             unit = self.spec.inputs["reactor.inventory"].unit
             least, most = (volume * self._condensables(state, unit == "kg") for state in (steady.vapor, steady.liquid))
+            held, dry, full = (
+                in_words("reactor.inventory", x, unit, 4) for x in (given["reactor.inventory"], least, most)
+            )
             raise InputError(
-                f"reactor.inventory: {given['reactor.inventory']:.4g} {unit} is impossible here. The vessel holds "
-                f"{least:.4g} {unit} as saturated vapour and {most:.4g} {unit} full of liquid. Give an amount between."
+                f"reactor.inventory: {held} is impossible here. The vessel holds "
+                f"{dry} as saturated vapour and {full} full of liquid. Give an amount between."
             )
         return min(float(share), 1.0)
 

@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from synloop.constants import BAR
 from synloop.errors import SolveError
-from synloop.models.berty.laws import ML
 from synloop.models.berty.path import first_dew_point
 from synloop.models.berty.periods import WASHOUT_ELEMENTS, WASHOUT_POINTS
 from synloop.numerics import collocation
+from synloop.quantities.units import display, kelvin, labelled, pascal
 from synloop.reports.outcome import Table
 from synloop.reports.plots import COLORS, new_figure
 from synloop.reports.views import stream_table, value_table
@@ -89,7 +88,8 @@ def figures(solution: StartUp) -> dict[str, Figure]:
 
 def _transient(solution: StartUp) -> Figure:
     frame, values, fills = solution.profiles, solution.values, solution.survey.course.fills
-    minutes, names = frame["time"] / 60, [name for name in solution.survey.z if frame[f"y.{name}"].max() > 0]
+    (per_second, clock), (per_volume, measure) = display("dew_point.time", 1.0, "s"), display("holdup", 1.0, "m^3")
+    times, names = frame["time"] * per_second, [name for name in solution.survey.z if frame[f"y.{name}"].max() > 0]
     figure, axes = new_figure(*((2, 2) if fills else (1, 2)))
     chief = max(names, key=solution.sheet.spec.initial_gas.__getitem__)
     others = [name for name in names if name != chief]
@@ -97,17 +97,19 @@ def _transient(solution: StartUp) -> Figure:
     for axis, symbol, shown, phase in panels + ([(axes[3], "x", names, "liquid")] if fills else []):
         for name in shown:
             color = COLORS[names.index(name) % len(COLORS)]
-            axis.plot(minutes, 100 * frame[f"{symbol}.{name}"], color=color, label=name)
+            axis.plot(times, 100 * frame[f"{symbol}.{name}"], color=color, label=name)
         axis.set_ylabel(f"{phase} [mol %]")
     if fills:
-        axes[2].plot(minutes, frame["holdup"] / ML, label="model")
-        line = [values["closed_form.dew_time"] / 60, values["closed_form.steady_time"] / 60]
-        axes[2].plot(line, [0, values["holdup"] / ML], "--", color=COLORS[1], label="closed form")
-        axes[2].set_ylabel("holdup [mL]")
+        axes[2].plot(times, frame["holdup"] * per_volume, label="model")
+        line = [values["closed_form.dew_time"] * per_second, values["closed_form.steady_time"] * per_second]
+        axes[2].plot(line, [0, values["holdup"] * per_volume], "--", color=COLORS[1], label="closed form")
+        axes[2].set_ylabel(f"holdup [{measure}]")
     for axis in axes:
         if "dew_point.time" in values:
-            axis.axvline(values["dew_point.time"] / 60, ls=":", color=_GREY, label="dew point" * (axis is axes[0]))
-        axis.set(xlabel="time [min]", xlim=(0, 1.02 * minutes.max()))
+            axis.axvline(
+                values["dew_point.time"] * per_second, ls=":", color=_GREY, label="dew point" * (axis is axes[0])
+            )
+        axis.set(xlabel=f"time [{clock}]", xlim=(0, 1.02 * times.max()))
         if 0 < len(axis.get_legend_handles_labels()[0]) <= len(COLORS):
             axis.legend()
     return figure
@@ -132,19 +134,20 @@ def _draw_boundary(axis: Axes, solution: StartUp) -> None:
     gas, condensables = solution.sheet.parts_of(solution.survey.z)
     isothermal = bool(at.fluid.fixed_saturation)
     if isothermal:
-        here, grid = at.P / BAR, np.geomspace(0.3, 2.5, 21) * at.P / BAR
-        axis.set(xlabel="pressure [bar]", title=f"at {at.T:.2f} K")
+        here, grid = at.P, np.geomspace(0.3, 2.5, 21) * at.P
+        name, unit, title = "pressure", "Pa", f"at {kelvin(at.T):.2f}"
     else:
         here, grid = at.T, np.linspace(0.8, 1.12, 21) * at.T
-        axis.set(xlabel="temperature [K]", title=f"at {at.P / BAR:.5g} bar")
+        name, unit, title = "temperature", "K", f"at {pascal(at.P):.5g}"
     thresholds = np.full(len(grid), math.nan)
     for index, x in enumerate(grid.tolist()):
         with suppress(SolveError):
-            if dew := first_dew_point(at.fluid, gas, condensables, *((at.T, x * BAR) if isothermal else (x, at.P))):
+            if dew := first_dew_point(at.fluid, gas, condensables, *((at.T, x) if isothermal else (x, at.P))):
                 thresholds[index] = dew.share / (1 - dew.share)
+    label, grid = labelled(name, grid, unit)
     axis.plot(grid, thresholds, color=COLORS[1], label="dew point")
-    axis.plot(here, ratio, "s", color=_GREY, label="this feed")
-    axis.set(yscale="log", ylabel="feed_ratio")
+    axis.plot(display(name, here, unit)[0], ratio, "s", color=_GREY, label="this feed")
+    axis.set(xlabel=label, title=title, yscale="log", ylabel="feed_ratio")
     axis.set_ylim(top=(top := 2 * axis.get_ylim()[1]))
     axis.fill_between(grid, thresholds, top, color=COLORS[1], alpha=0.1, lw=0, label="liquid forms")
     axis.legend()

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from synloop.constants import BAR
 from synloop.errors import SolveError
 from synloop.properties.flash.binary import pxy_diagram
 from synloop.properties.flash.isothermal import isothermal_flash
-from synloop.quantities.units import display
+from synloop.quantities.units import display, kelvin, labelled, pascal
 from synloop.reports.outcome import Table
 from synloop.reports.plots import COLORS, axis_label, new_figure
 from synloop.reports.views import stream_table, value_table
@@ -75,15 +74,16 @@ def figures(flashed: Flashed) -> dict[str, Figure]:
 def _pxy_figure(flashed: Flashed) -> Figure:
     fluid, drum, first = flashed.fluid, flashed.drum, flashed.fluid.names[0]
     top = 2 * max(drum.pressure, *(pure.critical_pressure for pure in fluid.components.values()))
-    lines, bar = pxy_diagram(fluid, drum.temperature, max_pressure=top), drum.pressure / BAR
-    figure, (axis,) = new_figure(title=f"{' and '.join(fluid.names)} at {drum.temperature:.2f} K")
-    axis.plot(lines["x"], lines["pressure"] / BAR, label="liquid")
-    axis.plot(lines["y"], lines["pressure"] / BAR, label="vapour")
+    lines, here = pxy_diagram(fluid, drum.temperature, max_pressure=top), display("pressure", drum.pressure, "Pa")[0]
+    label, pressures = labelled("pressure", lines["pressure"], "Pa")
+    figure, (axis,) = new_figure(title=f"{' and '.join(fluid.names)} at {kelvin(drum.temperature):.2f}")
+    axis.plot(lines["x"], pressures, label="liquid")
+    axis.plot(lines["y"], pressures, label="vapour")
     if drum.vapor and drum.liquid:
         ends = [state.mole_fractions[first] for state in (drum.liquid, drum.vapor)]
-        axis.plot(ends, [bar, bar], "o--", color=COLORS[2], label="tie line")
-    axis.plot(flashed.z[first], bar, "s", color=COLORS[6], label="feed")
-    axis.set(xlabel=f"mole fraction of {first}", ylabel="pressure [bar]", xlim=(-0.02, 1.02))
+        axis.plot(ends, [here, here], "o--", color=COLORS[2], label="tie line")
+    axis.plot(flashed.z[first], here, "s", color=COLORS[6], label="feed")
+    axis.set(xlabel=f"mole fraction of {first}", ylabel=label, xlim=(-0.02, 1.02))
     axis.legend()
     return figure
 
@@ -105,23 +105,23 @@ def _draw_vapor_fraction(axis: Axes, flashed: Flashed) -> None:
     fluid, T, P = flashed.fluid, flashed.drum.temperature, flashed.drum.pressure
     isothermal = bool(fluid.fixed_saturation)
     if isothermal:
-        here, grid = P / BAR, np.geomspace(0.1, 4, 25) * P / BAR
-        axis.set(xlabel="pressure [bar]", title=f"at {T:.2f} K")
+        here, grid = P, np.geomspace(0.1, 4, 25) * P
+        name, unit, title = "pressure", "Pa", f"at {kelvin(T):.2f}"
     else:
         heaviest = max(pure.critical_temperature for name, pure in fluid.components.items() if flashed.z[name] > 0)
         here, grid = T, np.linspace(0.75 * min(T, heaviest), max(1.1 * T, min(heaviest, 2 * T)), 25)
-        axis.set(xlabel="temperature [K]", title=f"at {P / BAR:.5g} bar")
+        name, unit, title = "temperature", "K", f"at {pascal(P):.5g}"
     curve = {here: flashed.drum.vapor_fraction}
     rounds = 5 if len(flashed.z) <= 10 else 2
     for _ in range(rounds):  # halve the intervals in which a phase appears or the curve is steep
         for x in grid.tolist():
             with suppress(SolveError):
-                conditions = (T, x * BAR) if isothermal else (x, P)
+                conditions = (T, x) if isothermal else (x, P)
                 curve.setdefault(x, isothermal_flash(fluid, flashed.z, *conditions).vapor_fraction)
         xs, fractions = np.array(sorted(curve.items())).T
         coarse = (abs(np.diff(fractions)) > 0.05) | np.diff(fractions % 1 == 0)
         grid = ((xs[1:] + xs[:-1]) / 2)[coarse]
-    axis.plot(xs, 100 * fractions)
-    axis.plot(here, 100 * flashed.drum.vapor_fraction, "o", label="this flash")
-    axis.set_ylabel("vapor_fraction [%]")
+    axis.plot(display(name, xs, unit)[0], 100 * fractions)
+    axis.plot(display(name, here, unit)[0], 100 * flashed.drum.vapor_fraction, "o", label="this flash")
+    axis.set(xlabel=axis_label(name, unit), ylabel="vapor_fraction [%]", title=title)
     axis.legend()

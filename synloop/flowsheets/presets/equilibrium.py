@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from synloop.constants import BAR
 from synloop.engine.solution import Solution
 from synloop.errors import SolveError
 from synloop.flowsheets.plant import Link, Plant
@@ -14,7 +13,8 @@ from synloop.flowsheets.presets.converters import one_feed
 from synloop.flowsheets.sheet import PlantSheet
 from synloop.models.results import Reading
 from synloop.models.units.equilibrium import NO_FLOW, reactants_of
-from synloop.quantities.units import converter
+from synloop.quantities.speaking import in_force
+from synloop.quantities.units import converter, display, labelled, pascal
 from synloop.reports import views
 from synloop.reports.outcome import Table
 from synloop.reports.plots import COLORS, new_figure
@@ -69,16 +69,19 @@ class EquilibriumSheet(PlantSheet):
     def tables(self, solution: Solution) -> list[Table]:
         from pandas import DataFrame
 
-        values, normal = solution.values, converter("Nm3/h", "mol/s", "flow")(1.0)
+        values, (size, unit) = solution.values, display("flow", 1.0, "mol/s")
+        per_mole, per_flow = (
+            (1 / converter("Nm3/h", "mol/s", "flow")(1.0), "Nm³/h") if in_force().plain else (size, unit)
+        )
         rows = [
-            (table.equation, values.get(f"reaction.{r}.K", math.inf), solution[f"reaction.{r}.extent"])
+            (table.equation, values.get(f"reaction.{r}.K", math.inf), size * solution[f"reaction.{r}.extent"])
             for r, table in enumerate(self.spec.reaction, 1)
         ]
         names = self.spec.fluid.names
         columns: dict[str, list[str] | list[float]] = {"component": [*names, "total"]}
         for prefix, stream in solution.streams.items():
-            flows = [max(flow, 0.0) / normal for flow in stream.flows.values()]
-            columns[f"{prefix} [Nm³/h]"] = [*flows, sum(flows)]
+            flows = [max(flow, 0.0) * per_mole for flow in stream.flows.values()]
+            columns[f"{prefix} [{per_flow}]"] = [*flows, sum(flows)]
         for basis, label in (("y", "outlet [mol %]"), *[("y_dry", "dry [mol %]")] * bool(self.spec.water)):
             shares = [100 * values.get(f"outlet.{basis}.{name}", math.nan) for name in names]
             columns[label] = [*shares, float(np.nansum(shares))]
@@ -86,7 +89,7 @@ class EquilibriumSheet(PlantSheet):
             views.value_table("Results", solution, self.headline),
             Table(
                 "Reactions",
-                DataFrame(rows, columns=["reaction", "K", "extent [mol/s]"]),
+                DataFrame(rows, columns=["reaction", "K", f"extent [{unit}]"]),
                 f"K is for fugacities in bar, at outlet.temperature plus the approach. Conversion is of {self.key}.",
                 file="reactions",
             ),
@@ -103,20 +106,22 @@ class EquilibriumSheet(PlantSheet):
         for T in np.linspace(0.8 * min(ends), 1.25 * max(ends), 40).tolist():
             with suppress(SolveError):  # the gas would condense
                 curve[T] = chemistry.equilibrate(fed, T, outlet.pressure)
-        figures, title = {}, f"at {outlet.pressure / BAR:.5g} bar"
+        figures, title = {}, f"at {pascal(outlet.pressure):.5g}"
+        label, across = labelled("temperature", np.array(list(curve)), "K")
+        cold, warm = display("temperature", np.array(ends), "K")[0]
         if "conversion" in solution.values:
             figures["conversion"], (axis,) = new_figure(title=title)
             reached = 100 * solution["conversion"]
             limits = [100 * (1 - point.flows[self.key] / fed[self.key]) for point in curve.values()]
-            axis.plot(list(curve), limits, label="equilibrium")
-            axis.plot(ends, [0, reached], ":s", color=COLORS[6], markevery=[0], label="from the feed")
-            axis.plot(outlet.temperature, reached, "o", color=COLORS[1], label="outlet")
-            axis.set(xlabel="temperature [K]", ylabel=f"conversion of {self.key} [%]")
+            axis.plot(across, limits, label="equilibrium")
+            axis.plot([cold, warm], [0, reached], ":s", color=COLORS[6], markevery=[0], label="from the feed")
+            axis.plot(warm, reached, "o", color=COLORS[1], label="outlet")
+            axis.set(xlabel=label, ylabel=f"conversion of {self.key} [%]")
             axis.legend()
         figures["composition"], (axis,) = new_figure(title=f"Equilibrium (lines) and the outlet (points) {title}")
         for j in chemistry.species:
-            (line,) = axis.plot(list(curve), [100 * p.state.mole_fractions[j] for p in curve.values()], label=j)
-            axis.plot(outlet.temperature, 100 * solution[f"outlet.y.{j}"], "o", color=line.get_color())
-        axis.set(xlabel="temperature [K]", ylabel="mol %")
+            (line,) = axis.plot(across, [100 * p.state.mole_fractions[j] for p in curve.values()], label=j)
+            axis.plot(warm, 100 * solution[f"outlet.y.{j}"], "o", color=line.get_color())
+        axis.set(xlabel=label, ylabel="mol %")
         axis.legend(ncols=1 + len(chemistry.species) // 10)
         return figures

@@ -13,6 +13,7 @@ from synloop.flowsheets.plant import Link, Plant
 from synloop.flowsheets.presets import loop_causes
 from synloop.flowsheets.presets.converters import Converter, add_converter, free_the_feed, name_converter, one_feed
 from synloop.models.results import Reading
+from synloop.quantities.units import kelvin
 from synloop.reports import views
 from synloop.reports.outcome import Table
 from synloop.schema.loop import INERTS, PREHEAT, PURGE
@@ -251,11 +252,11 @@ def _warnings(solution: Solution) -> Iterator[str]:
     ]
     if solution[PREHEAT] > (hottest := max([solution["outlet.temperature"], *cooled])):
         yield (
-            f"The loop cannot heat its own gas to {solution[PREHEAT]:.0f} K, since the converter gives off its heat at "
-            f"{hottest:.0f} K or less. The heater that this needs is not counted in the energy."
+            f"The loop cannot heat its own gas to {kelvin(solution[PREHEAT]):.0f}, since the converter gives off its "
+            f"heat at {kelvin(hottest):.0f} or less. The heater that this needs is not counted in the energy."
         )
     if solution["interchanger.duty"] < 0:
         yield (
-            f"The converter needs its feed at {solution[PREHEAT]:.0f} K, colder than the loop delivers it. The cooling "
-            "that this needs is not counted in the energy."
+            f"The converter needs its feed at {kelvin(solution[PREHEAT]):.0f}, colder than the loop delivers it. The "
+            f"cooling that this needs is not counted in the energy."
         )

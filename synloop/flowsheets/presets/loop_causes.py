@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from synloop.constants import ATM
 from synloop.engine.solution import Solution
 from synloop.models.ammonia import equilibrium_constant
+from synloop.quantities.units import kelvin
 from synloop.schema.loop import INERTS, PREHEAT, PURGE, LoopSpec
 
 
@@ -13,7 +14,7 @@ def of_state(solution: Solution, *, goes_out: bool = False) -> str:
     sheet, given = solution.sheet, solution.given
     if (goes_out or solution.extinguished) and PREHEAT in given:
         return (
-            f"the converter cannot stay ignited with its feed at {given[PREHEAT]:.0f} K. Raise {PREHEAT} or the "
+            f"the converter cannot stay ignited with its feed at {kelvin(given[PREHEAT]):.0f}. Raise {PREHEAT} or the "
             "heat-exchange area, or lower feed.flow."
         )
     outlet = solution[f"{list(sheet.stages)[-1]}.outlet_temperature"]
@@ -59,9 +60,10 @@ def _hindrance(spec: LoopSpec, given: Mapping[str, float], vapor: Mapping[str, f
     when_pure = 0.25**0.5 * 0.75**1.5 * (1 - ammonia) ** 2
     if ammonia > 0.5 * equilibrium_constant(outlet) * given["loop.pressure"] / ATM * when_pure:
         return (
-            f"the separator is too warm to condense enough ammonia. At {given['loop.separator_temperature']:.0f} K its "
-            f"vapour holds {ammonia:.1%}, which leaves little or no room below the equilibrium at the converter's "
-            f"outlet, at {outlet:.0f} K. Lower loop.separator_temperature, raise loop.pressure, or run the beds cooler."
+            f"the separator is too warm to condense enough ammonia. At "
+            f"{kelvin(given['loop.separator_temperature']):.0f} its vapour holds {ammonia:.1%}, which leaves little or "
+            f"no room below the equilibrium at the converter's outlet, at {kelvin(outlet):.0f}. Lower "
+            f"loop.separator_temperature, raise loop.pressure, or run the beds cooler."
         )
     is_diluted = _strength_of(spec, vapor) < (0.85 if given.get(PURGE) == 0 else 0.6) * when_pure
     return _build_up(spec, given, vapor) if is_diluted else ""

@@ -11,6 +11,7 @@ from synloop.properties.flash.isothermal import Equilibrium
 from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, newton
 from synloop.properties.fluid import Fluid, State
 from synloop.properties.state import packing_of
+from synloop.quantities.units import kelvin, pascal
 
 _SCAN = (*(step / 12 for step in range(1, 12)), 0.98, 1 - 1e-9)
 """The shares at which a blend is tested. The last keeps a trace of every component of both ends."""
@@ -65,7 +66,7 @@ def first_dew_point(
         else:
             share = math.sqrt(low * high) if low else high * min(high, 0.1)
     raise SolveError(
-        f"In the Berty reactor, the search for the dew point at {T:.6g} K and {P:.6g} Pa did not converge."
+        f"In the Berty reactor, the search for the dew point at {kelvin(T):.6g} and {pascal(P):.6g} did not converge."
     )
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from synloop.constants import ATM, BAR
 from synloop.models import effectiveness
 from synloop.models.consistency import equilibrium_warnings
 from synloop.models.film import LEAST_REYNOLDS
@@ -15,6 +14,7 @@ from synloop.models.overshoot import overshoot_warnings
 from synloop.models.units.base import Solved
 from synloop.properties.fluid import State
 from synloop.properties.transport import range_warnings
+from synloop.quantities.units import Spoken, kelvin, pascal
 
 SLACK = 0.05
 """K by which a temperature may pass a limit unremarked, since an optimum lies on it to within the mesh error."""
@@ -53,17 +53,17 @@ def _ranges(beds: Sequence[Solved], prefix: str, catalyst: Any) -> Iterator[str]
     for bed in beds:
         if (hottest := bed["max_temperature"]) > limit + SLACK:
             yield (
-                f"The catalyst is above its temperature limit of {limit:.0f} K: {bed.prefix}.max_temperature is "
-                f"{hottest:.1f} K."
+                f"The catalyst is above its temperature limit of {kelvin(limit):.0f}: {bed.prefix}.max_temperature is "
+                f"{kelvin(hottest):.1f}."
             )
-    for name, (low, high), scale, unit in (
-        ("temperature", law.temperature_range, 1.0, "K"),
-        ("pressure", law.pressure_range, BAR, "bar"),
+    for name, (low, high), spoken, digits in (
+        ("temperature", law.temperature_range, kelvin, ".0f"),
+        ("pressure", law.pressure_range, pascal, ".3g"),
     ):
         if (used := _along(beds, name)).min() < low * (1 - 1e-4) or used.max() > high * (1 + 1e-4):
             yield (
-                f"The rate law '{law.name}' is used at {_span(used / scale)} {unit}, outside its range of "
-                f"{low / scale:.0f} to {high / scale:.0f} {unit}."
+                f"The rate law '{law.name}' is used at {spoken(used.min(), used.max()):{digits}}, outside its range of "
+                f"{spoken(low, high):{digits}}."
             )
 
 
@@ -98,8 +98,8 @@ def _effectiveness(beds: Sequence[Solved], prefix: str, catalyst: Any) -> Iterat
     T, P, solution = _along(beds, "temperature"), _along(beds, "pressure"), beds[0].solution
     if P.min() < low * (1 - 1e-6) or P.max() > high * (1 + 1e-6):
         yield (
-            f"Dyson & Simon's effectiveness factor is used at {_span(P / ATM)} atm, outside its range of "
-            f"{low / ATM:.0f} to {high / ATM:.0f} atm, and keeps its end value. {remedy}"
+            f"Dyson & Simon's effectiveness factor is used at {pascal(P.min(), P.max()):.3g}, outside its range of "
+            f"{pascal(low, high):.3g}, and keeps its end value. {remedy}"
         )
     ammonia = catalyst.chemistry(solution.sheet.spec.fluid).own_name("NH3")
     eta = effectiveness.polynomial(T, P, _along(beds, f"y.{ammonia}"))
@@ -110,7 +110,8 @@ def _effectiveness(beds: Sequence[Solved], prefix: str, catalyst: Any) -> Iterat
         )
     sizes = (solution.given.get(f"{name}.particle_diameter") for name in (prefix, *(bed.prefix for bed in beds)))
     if any(size and not 5.5e-3 <= size <= 10e-3 for size in sizes):
-        yield f"Dyson & Simon's effectiveness factor is for particles of 6 to 10 mm, and ignores their size. {remedy}"
+        span = Spoken("particle_diameter", "m", 6e-3, 10e-3)
+        yield f"Dyson & Simon's effectiveness factor is for particles of {span:.2g}, and ignores their size. {remedy}"
 
 
 def _packing(beds: Sequence[Solved], prefix: str, catalyst: Any) -> Iterator[str]:
@@ -165,8 +166,3 @@ def _assumptions(bed: Solved, label: str) -> Iterator[str]:
             f"{made @ resistance[1:] / made.sum():.0%} of the rate, and the model leaves it out. Use smaller particles "
             "or a faster flow."
         )
-
-
-def _span(values: np.ndarray) -> str:
-    low, high = (f"{number:.0f}" if number >= 10 else f"{number:.2g}" for number in (values.min(), values.max()))
-    return low if low == high else f"{low} to {high}"

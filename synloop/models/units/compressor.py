@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, model_validator
 from synloop.errors import InputError
 from synloop.models.units.base import Builder, Efficiency, Inlet, Outlet, PressureDrop, Solved, Unit
 from synloop.quantities.fields import HERE, Pressure, Temperature, Volume, positive
-from synloop.quantities.units import quoted
+from synloop.quantities.units import kelvin, quoted
 
 MAX_STAGES = 10
 HOT_DISCHARGE = 500.0
@@ -106,13 +106,13 @@ class Compressor(Unit):
         unit.result("duty", inlet.molar_flow * (gas.enthalpy + lift - inlet.enthalpy - work), "W")
         unit.require(
             unit.pressure * (1 + 1e-9) - suction,
-            "the gas arrives at {high:.5g} bar, above its pressure of {low:.5g} bar. Raise that, or use a valve.",
-            high=suction / 1e5,
-            low=unit.pressure / 1e5,
+            "the gas arrives at {high:Pa}, above its pressure of {low:Pa}. Raise that, or use a valve.",
+            high=suction,
+            low=unit.pressure,
         )
 
     def warnings(self, solved: Solved) -> Iterator[str]:
         discharge = solved.stream(self.outlet).temperature
         if discharge > max(HOT_DISCHARGE, solved.stream(self.inlet).temperature + 1):
             stages = solved.solution.sheet.input_behind(f"{solved.prefix}.stages")
-            yield f"The gas leaves {solved.label} at {discharge:.0f} K. Raise {stages}."
+            yield f"The gas leaves {solved.label} at {kelvin(discharge):.0f}. Raise {stages}."

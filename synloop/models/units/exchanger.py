@@ -91,8 +91,8 @@ class Exchanger(Unit):
         sense = duty / (abs(duty) + 1e3 * unit.site.least_flow)
         unit.require(
             lesser(sense * ends[0], sense * ends[1]) + 1e-3,
-            "there is a temperature cross: the hot side would go from {hot:.1f} to {cooled:.1f} K and the cold side "
-            "from {cold:.1f} to {warmed:.1f} K, so heat would have to flow uphill. Ask for less, or give an area.",
+            "there is a temperature cross: the hot side would go from {hot:K} to {cooled:K} and the cold side "
+            "from {cold:K} to {warmed:K}, so heat would have to flow uphill. Ask for less, or give an area.",
             hot=hot.temperature,
             cooled=cooled.temperature,
             cold=cold.temperature,

@@ -51,9 +51,9 @@ class Membrane(Unit):
         unit.result("duty", gain, "W")
         unit.require(
             inlet.pressure * (1 + 1e-9) - permeate.pressure,
-            "the permeate would be at {high:.5g} bar, above the {low:.5g} bar that arrive. Lower permeate_pressure.",
-            low=inlet.pressure / 1e5,
-            high=permeate.pressure / 1e5,
+            "the permeate would be at {high:Pa}, above the {low:Pa} that arrive. Lower permeate_pressure.",
+            low=inlet.pressure,
+            high=permeate.pressure,
         )
 
     def warnings(self, solved: Solved) -> Iterator[str]:

@@ -10,6 +10,7 @@ from synloop.algebra import Scalar, sqrt
 from synloop.errors import InputError
 from synloop.models.hydraulics import AxialFlow, RadialFlow, circle_area
 from synloop.quantities.fields import HERE, Factor, Length, Quantity, Section, Volume, positive
+from synloop.quantities.units import in_words
 
 ParticleDiameter = Annotated[float, positive("m", 1e-6, 1.0)]
 SpecificArea = Annotated[float, Quantity("1/m", 0.0, 1e5)]
@@ -70,8 +71,8 @@ class Packing(Section):
             tubes = inputs.get(f"{prefix}.tubes", 0) ** 0.5 * inputs.get(f"{prefix}.tube_diameter", 0)
             if inputs[f"{prefix}.diameter"] <= max(tubes, inputs.get(f"{prefix}.inner_diameter", 0)):
                 raise InputError(
-                    f"{prefix}.diameter: {inputs[f'{prefix}.diameter']:g} m leaves no room for catalyst around the "
-                    f"{'tubes' if tubes else 'inner diameter'}. Make it larger."
+                    f"{prefix}.diameter: {in_words(f'{prefix}.diameter', inputs[f'{prefix}.diameter'], 'm')} leaves no "
+                    f"room for catalyst around the {'tubes' if tubes else 'inner diameter'}. Make it larger."
                 )
 
     def shape(self, sizes: Mapping[str, Scalar]) -> Shape:

@@ -24,7 +24,7 @@ class Valve(Unit):
         unit.equate(outlet.enthalpy, inlet.enthalpy)
         unit.require(
             inlet.pressure * (1 + 1e-9) - outlet.pressure,
-            "the pressure would have to rise, from {low:.5g} to {high:.5g} bar. Give a lower one, or use a compressor.",
-            low=inlet.pressure / 1e5,
-            high=outlet.pressure / 1e5,
+            "the pressure would have to rise, from {low:Pa} to {high:Pa}. Give a lower one, or use a compressor.",
+            low=inlet.pressure,
+            high=outlet.pressure,
         )

@@ -12,6 +12,7 @@ from synloop.properties.flash.isothermal import Equilibrium, flash_feed, two_pha
 from synloop.properties.flash.search import bubble_pressure
 from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, checked, descend
 from synloop.properties.fluid import Fluid
+from synloop.quantities.units import pascal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,7 +108,9 @@ def pxy_diagram(fluid: Fluid, T: float, points: int = 41, max_pressure: float = 
         lines.append(boiling := bubble_pressure(fluid, {fluid.names[feed.tc.argmax()]: 1.0}, T))
         low = boiling.pressure
         if not max_pressure > low:
-            raise InputError(f"max_pressure is {max_pressure:g} Pa; give more than the vapour pressure, {low:.4g} Pa.")
+            raise InputError(
+                f"max_pressure is {pascal(max_pressure):g}; give more than the vapour pressure, {pascal(low):.4g}."
+            )
         top = _highest_split(fluid, T, low, max_pressure)
         lines += [tie_line(fluid, T, low + (top - low) * s) for s in np.sin(np.linspace(0, np.pi / 2, points)[1:]) ** 2]
     rows = [

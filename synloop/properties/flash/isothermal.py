@@ -12,6 +12,7 @@ from synloop.properties.flash.multiphase import Parts, stable_phases
 from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, checked, descend
 from synloop.properties.fluid import Fluid, State
 from synloop.properties.state import Liquids
+from synloop.quantities.units import kelvin, pascal
 
 _TWO_LIQUIDS = "Both phases are liquids. The less densely packed one is reported as the vapour."
 
@@ -79,7 +80,9 @@ def flash_feed(feed: Feed, T: float, P: float, *, as_pair: bool = False) -> Equi
             return equilibrium_of(feed, parts)
         nearest = min(nearest, (distance, trial), key=lambda point: point[0])
     if nearest[0] < 100 * UNSTABLE:
-        raise SolveError(f"The feed is unstable at {T:.6g} K and {P:.6g} Pa, but its split did not converge.")
+        raise SolveError(
+            f"The feed is unstable at {kelvin(T):.6g} and {pascal(P):.6g}, but its split did not converge."
+        )
     if _is_liquid(feed, whole, nearest[1]):
         return Equilibrium(T, P, 0.0, None, whole.state)
     return Equilibrium(T, P, 1.0, whole.state, None)

@@ -8,6 +8,7 @@ import numpy as np
 
 from synloop.errors import SolveError
 from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, descend
+from synloop.quantities.units import kelvin, pascal
 
 Parts = list[tuple[float, Phase]]
 """Phases, each with its share of the moles."""
@@ -26,8 +27,8 @@ def stable_phases(feed: Feed, parts: Parts) -> Parts:
         if not (parts := _equilibrate(feed, [*parts, (0.0, intruder)])):
             break
     raise SolveError(
-        f"A second liquid forms at {state.temperature:.6g} K and {state.pressure:.6g} Pa, and the split into three "
-        "phases or more did not converge."
+        f"A second liquid forms at {kelvin(state.temperature):.6g} and {pascal(state.pressure):.6g}, and the split "
+        f"into three phases or more did not converge."
     )
 
 

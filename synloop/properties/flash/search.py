@@ -8,12 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from synloop.constants import BAR
 from synloop.errors import InputError, SolveError
 from synloop.properties.flash.isothermal import Equilibrium, equilibrium_of, flash_feed, two_phases, with_solids
 from synloop.properties.flash.multiphase import merged
 from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, checked, newton
 from synloop.properties.fluid import Fluid, State
+from synloop.quantities.units import kelvin, pascal
 
 _PRESSURES = (1e-10, 3e8)
 _SCAN_POINTS = 60
@@ -190,11 +190,11 @@ class _Search:
         what = {0.0: "bubble point", 1.0: "dew point"}.get(self.fraction, f"vapour fraction of {self.fraction:g}")
         (t_low, p_high), (t_high, _) = self.conditions(self.low), self.conditions(self.high)
         if self.finds_temperature:
-            where = f"at {self.given / BAR:.6g} bar between {t_low:.0f} and {t_high:.0f} K"
+            where = f"at {pascal(self.given):.6g} between {kelvin(t_low):.0f} and {kelvin(t_high):.0f}"
         else:
-            where = f"at {self.given:.6g} K up to {p_high / BAR:.0f} bar"
+            where = f"at {kelvin(self.given):.6g} up to {pascal(p_high):.4g}"
         if len(self.feed.z) == 1:
-            cause = f"its critical point is at {self.feed.tc[0]:.5g} K and {self.feed.pc[0] / BAR:.5g} bar"
+            cause = f"its critical point is at {kelvin(self.feed.tc[0]):.5g} and {pascal(self.feed.pc[0]):.5g}"
         else:
             cause = "it is beyond its critical region there"
             if self.fraction < 1:
@@ -256,8 +256,8 @@ def adiabatic_flash(
         near *= factor
         if near > _HOTTEST if factor > 1 else near < coldest:
             raise SolveError(
-                f"No temperature from {coldest:.0f} to {_HOTTEST:.0f} K gives an enthalpy of {enthalpy:.6g} J/mol at "
-                f"{P:.6g} Pa. The enthalpy includes that of formation."
+                f"No temperature from {kelvin(coldest, _HOTTEST):.0f} gives an enthalpy of {enthalpy:.6g} J/mol at "
+                f"{pascal(P):.6g}. The enthalpy includes that of formation."
             )
     if abs(excess(temperature)) < 1e-5:
         return with_solids(fluid, at(temperature))
@@ -268,4 +268,6 @@ def adiabatic_flash(
     fraction = _root(lambda v: vapor_fraction_flash(fluid, z, v, P=P).enthalpy - enthalpy, 0.0, 1.0)
     if fraction is not None:
         return vapor_fraction_flash(fluid, z, fraction, P=P)
-    raise SolveError(f"An enthalpy of {enthalpy:.6g} J/mol needs three phases, at {temperature:.6g} K and {P:.6g} Pa.")
+    raise SolveError(
+        f"An enthalpy of {enthalpy:.6g} J/mol needs three phases, at {kelvin(temperature):.6g} and {pascal(P):.6g}."
+    )

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import chdtr, ndtri, stdtrit
 
 from synloop.errors import InputError, SolveError
+from synloop.quantities.units import in_words
 from synloop.studies.fit.bounded import bounded_interval
 from synloop.studies.fit.least_squares import NULL, Loss, Parameter, Point, minimise
 
@@ -211,8 +212,9 @@ class Estimate:
 
     def _on_bounds(self) -> list[str]:
         return [
-            f"{p.name} sits on its {'lower' if value == p.lower else 'upper'} bound, {f'{value:g} {p.unit}'.strip()}. "
-            "The data would take it further, and the standard errors do not hold there. The intervals allow for it."
+            f"{p.name} sits on its {'lower' if value == p.lower else 'upper'} bound, "
+            f"{in_words(p.name, value, p.unit)}. The data would take it further, and the standard errors do not hold "
+            f"there. The intervals allow for it."
             for p, value in zip(self.parameters, self.values, strict=True)
             if value in (p.lower, p.upper)
         ]

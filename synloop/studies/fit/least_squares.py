@@ -13,6 +13,7 @@ import numpy as np
 
 from synloop.errors import SolveError
 from synloop.numerics.ipopt import new_problem
+from synloop.quantities.units import in_words
 
 Residuals = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From the parameters' values, the weighted residuals and their Jacobian. It raises SolveError where it has none."""
@@ -156,7 +157,7 @@ def minimise(model: Residuals, parameters: Sequence[Parameter], loss: Loss, star
             return search.on_its_bounds()
         if best.cost > 0.999 * before.cost:
             break
-    where = ", ".join(f"{p.name} = {v:.6g} {p.unit}".strip() for p, v in zip(parameters, best.values, strict=True))
+    where = ", ".join(f"{p.name} = {in_words(p.name, v, p.unit)}" for p, v in zip(parameters, best.values, strict=True))
     cause = "The results may jump there, as they do at ignition or where a phase appears."
     if search.failure:
         cause = f"Beyond that the model fails: {search.failure}"

@@ -11,7 +11,7 @@ import numpy as np
 from pandas import DataFrame
 
 from synloop.errors import SolveError
-from synloop.quantities.units import as_written, display, unit_label
+from synloop.quantities.units import as_written, display, in_words
 from synloop.reports.outcome import Table
 from synloop.result import ByName, OfCase, Result
 from synloop.schema.fit import Fit
@@ -129,13 +129,13 @@ class FitResult(ByName, OfCase):
         if far.empty:
             return []
         worst, places = far.iloc[0], list(zip(far["source"], far["row"], strict=True))
-        (measured, model), unit = display(worst["name"], worst[["measured", "model"]].to_numpy(float), worst["unit"])
+        measured, model = (in_words(worst["name"], worst[key], worst["unit"], 4) for key in ("measured", "model"))
         remedy = "The robust loss gives such points little weight."
         if self._settings.loss == "squares":
             remedy = "Such points pull the fit: leave them out with --exclude ROW, or use --loss huber."
         return [
             f"Far from the model, and perhaps mistyped: {listed(places)}. The worst is {worst['name']} in row "
-            f"{worst['row']}, {f'{measured:.4g} {unit}'.strip()} where the model has {model:.4g}. {remedy}"
+            f"{worst['row']}, {measured} where the model has {model}. {remedy}"
         ]
 
     def payload(self) -> dict[str, Any]:
@@ -167,8 +167,9 @@ class FitResult(ByName, OfCase):
     def _parameter_table(self) -> Table:
         rows, estimate, settings = [], self.estimate, self._settings
         for name, p in self.parameters.items():
-            numbers, unit = display(name, np.array([p["start"], p["value"], p["std_error"], *p["interval"]]), p["unit"])
-            rows.append((name, *numbers, unit))
+            numbers, unit = display(name, np.array([p["start"], p["value"], *p["interval"]]), p["unit"])
+            error = display(name, p["std_error"], p["unit"], difference=True)[0]
+            rows.append((name, *numbers[:2], error, *numbers[2:], unit))
         frame = DataFrame(rows, columns=["parameter", "start", "value", "std error", "95 % from", "to", "unit"])
         count = len(self.residuals)
         if estimate.model.stated:
@@ -203,7 +204,7 @@ class FitResult(ByName, OfCase):
         rows = []
         for r in self.residuals.to_dict("records"):
             (measured, model), unit = display(r["name"], np.array([r["measured"], r["model"]]), r["unit"])
-            at = "" if math.isnan(r["position"]) else f"{r['position']:g} {unit_label(r['position_unit'])}"
+            at = "" if math.isnan(r["position"]) else in_words("position", r["position"], r["position_unit"])
             rows.append((r["source"] if len(self._data) > 1 else "", r["row"], r["name"], at, measured, model, unit))
         frame = _without_blanks(DataFrame(rows, columns=["table", "row", "name", "at", "measured", "model", "unit"]))
         frame["error [%]"], frame["weighted"] = _errors(self.residuals), self.residuals["weighted"]
@@ -219,7 +220,8 @@ class FitResult(ByName, OfCase):
     def _reconciled_tables(self) -> list[Table]:
         rows = []
         for r in self.reconciled:
-            numbers, unit = display(r["name"], np.array([r["measured"], r["reconciled"], r["sigma"]]), r["unit"])
+            numbers, unit = display(r["name"], np.array([r["measured"], r["reconciled"]]), r["unit"])
+            numbers = [*numbers, display(r["name"], r["sigma"], r["unit"], difference=True)[0]]
             rows.append((r["source"] if len(self._data) > 1 else "", r["row"], r["name"], *numbers, unit))
         frame = DataFrame(rows, columns=["table", "row", "name", "measured", "reconciled", "sigma", "unit"])
         note, brief = "The model is solved at the reconciled values.", len(rows) <= _MOST_SHOWN
@@ -268,7 +270,7 @@ def described(estimate: Estimate, settings: Fit) -> dict[str, dict[str, Any]]:
 
 
 def _errors(residuals: DataFrame) -> Any:
-    """In per cent of the measured values."""
+    """In per cent of the measured values, on the absolute scale."""
     return 100 * (residuals["model"] / residuals["measured"].replace(0.0, math.nan) - 1)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from synloop.errors import InputError
+from synloop.quantities.units import in_words
 from synloop.schema.common import COMPOSITION
 from synloop.tables.table import DataTable, read_table
 
@@ -83,7 +84,8 @@ def completed(table: DataTable, components: Sequence[str], inputs: Mapping[str, 
         if name not in units and name in inputs and table.text.columns.empty:
             frame[name], units[name] = inputs[name], unit
             notes.append(
-                f"{table.source} has no column of {name}, so every row takes the case's {inputs[name]:g} {unit}."
+                f"{table.source} has no column of {name}, so every row takes the case's "
+                f"{in_words(name, inputs[name], unit)}."
             )
     if feeds := [name for name in units if name.startswith(COMPOSITION)]:
         notes.append(f"{table.source}: {', '.join(feeds)} is not used, since a tie line needs no feed.")

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pandas import DataFrame
 
-from synloop.constants import BAR
 from synloop.errors import InputError, SolveError
 from synloop.properties.fluid import Fluid
 from synloop.properties.interactions import T_REFERENCE
+from synloop.quantities.units import display, kelvin, labelled
 from synloop.reports.outcome import Table
-from synloop.reports.plots import COLORS, new_figure
+from synloop.reports.plots import COLORS, axis_label, new_figure
 from synloop.schema.common import COMPOSITION
 from synloop.schema.fit import Fit
 from synloop.studies.fit.estimate import estimate
@@ -170,7 +170,7 @@ class PhaseFit(FitResult):
                 key = "".join(c for c in message if c.isalpha() and c != "e")
                 alike.setdefault(key, []).append((isotherm["temperature"], message))
         return super().warnings + [
-            f"At {group[0][0]:.1f} K{f', and likewise on {len(group) - 1} more isotherm(s)' * (len(group) > 1)}: "
+            f"At {kelvin(group[0][0]):.1f}{f', and likewise on {len(group) - 1} more isotherm(s)' * (len(group) > 1)}: "
             f"{group[0][1]}"
             for group in alike.values()
         ]
@@ -209,12 +209,13 @@ class PhaseFit(FitResult):
         groups = _isotherms(self._points)
         for number, group in enumerate(groups):
             rows = sorted(group, key=lambda row: self._points[row].pressure)
-            bar, color = [self._points[row].pressure / BAR for row in rows], COLORS[number % len(COLORS)]
-            label = f"{np.mean([self._points[row].temperature for row in rows]):.1f} K"
+            pressures = display("pressure", np.array([self._points[row].pressure for row in rows]), "Pa")[0]
+            color = COLORS[number % len(COLORS)]
+            label = f"{kelvin(sum(self._points[row].temperature for row in rows) / len(rows)):.1f}"
             for axis, measured, model in zip(axes, (lines.x, lines.y), self._model.fractions, strict=True):
-                axis.plot(measured[rows, 0], bar, "o", markersize=4, color=color, label=label)
-                axis.plot(model[rows, 0], bar, "-" if len(rows) > 1 else "_", color=color)
-        axes[0].set(xlabel=fraction_name("x", first), ylabel="pressure [bar]")
+                axis.plot(measured[rows, 0], pressures, "o", markersize=4, color=color, label=label)
+                axis.plot(model[rows, 0], pressures, "-" if len(rows) > 1 else "_", color=color)
+        axes[0].set(xlabel=fraction_name("x", first), ylabel=axis_label("pressure", "Pa"))
         axes[1].set(xlabel=fraction_name("y", first))
         if len(groups) <= len(COLORS):
             axes[0].legend(fontsize="small")
@@ -249,7 +250,7 @@ def _isotherms(points: Sequence[Measured]) -> list[list[int]]:
 
 
 def _isotherm_row(isotherm: Mapping[str, Any], deviations: Sequence[str]) -> dict[str, Any]:
-    row = {"T [K]": isotherm["temperature"], "points": isotherm["points"]}
+    row = dict([labelled("T", isotherm["temperature"], "K"), ("points", isotherm["points"])])
     for name, parameter in isotherm["parameters"].items():
         short = name.removeprefix("properties.")
         row |= {short: parameter["value"], f"{short} std error": parameter["std_error"]}

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from pandas import DataFrame
 
-from synloop.quantities.units import display, headed, unit_label
-from synloop.reports.plots import new_figure
+from synloop.quantities.units import display, headed
+from synloop.reports.plots import axis_label, new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,10 +37,12 @@ def residuals(frame: DataFrame) -> Figure:
     figure, panels = _panels(frame)
     for axis, rows in panels:
         along = "position" if rows["position"].notna().all() and rows["position_unit"].nunique() == 1 else "row"
+        si_unit = rows["position_unit"].iloc[0] if along == "position" else ""
         for name, series in rows.groupby("name", sort=False):
-            axis.plot(series[along], series["weighted"], "o", markersize=4, label=name)
+            x = series["row"] if along == "row" else display("position", series["position"], si_unit)[0]
+            axis.plot(x, series["weighted"], "o", markersize=4, label=name)
         axis.axhline(0.0, color="#888888", linewidth=0.8)
-        label = f"position [{unit_label(rows['position_unit'].iloc[0])}]"
+        label = axis_label("position", si_unit)
         if along == "row":
             label = "row of the table"
             axis.locator_params("x", integer=True, min_n_ticks=1)

@@ -9,7 +9,7 @@ from synloop.errors import InputError, suggestion
 from synloop.quantities.fields import Measure, Si
 from synloop.quantities.names import basis_of, expanded, matching
 from synloop.quantities.relative import absolute
-from synloop.quantities.units import quoted, to_si
+from synloop.quantities.units import Spoken, quoted, to_si
 from synloop.schema.changes import as_spelled_in
 from synloop.schema.fit import MAX_PARAMETERS, Fit
 from synloop.studies.fit.least_squares import Parameter
@@ -89,7 +89,7 @@ def _parameter(name: str, measure: Measure, bounds: tuple[Any, Any]) -> Paramete
     if not lower < upper:
         raise InputError(
             f"{field}: {quoted(bounds[0])} to {quoted(bounds[1])} leaves no room. Give the lower bound first, within "
-            f"{kind.lower:g} to {f'{kind.upper:g} {measure.unit}'.strip()}."
+            f"{Spoken(field.partition('bounds.')[2], measure.unit, kind.lower, kind.upper):g}."
         )
     start = min(max(float(measure), lower), upper)
     typical = _PAIR_SIZES.get(".".join(name.split(".")[:2]))

@@ -15,6 +15,7 @@ from synloop.errors import InputError
 from synloop.properties.components import Component
 from synloop.properties.fluid import Fluid
 from synloop.properties.names import common_gases, identify
+from synloop.quantities.units import kelvin
 from synloop.studies.fit.phase_data import (
     PHASES,
     PRESSURE,
@@ -218,7 +219,7 @@ def _impossibility(point: Measured, pures: Sequence[Component]) -> str:
     present = [pure for pure, x, y in zip(pures, point.x, point.y, strict=True) if x != 0 and (y != 0 or x > 0)]
     heaviest = max(present, key=lambda pure: pure.critical_temperature)
     if 1.05 * heaviest.critical_temperature < T:
-        return f"it is above {heaviest.critical_temperature:.0f} K, where even {heaviest.name} has no liquid"
+        return f"it is above {kelvin(heaviest.critical_temperature):.0f}, where even {heaviest.name} has no liquid"
     ratios = [Wilson_K_value(T, P, p.critical_temperature, p.critical_pressure, p.acentric_factor) for p in pures]
     if min(ratio for ratio, pure in zip(ratios, pures, strict=True) if pure in present) > 3:
         return f"the pressure is far below that at which even {heaviest.name} boils"

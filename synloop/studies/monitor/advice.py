@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from synloop.errors import SolveError
 from synloop.quantities.names import matching
+from synloop.quantities.units import kelvin
 from synloop.schema.optimize import Optimize
 from synloop.studies.monitor.estimate import Estimate
 from synloop.studies.optimize.blow_out import MARGIN
@@ -55,7 +56,7 @@ def advise(today: Case, own: Optimize | None, estimate: Estimate, fresh: Mapping
         filled["maximize"] = _objective(now, estimate)
     if "vary" not in stated:
         filled["vary"] = _handles(today)
-        basis.append(f"Each temperature may move by {REACH:g} K.")
+        basis.append(f"Each temperature may move by {kelvin(REACH, difference=True):g}.")
     if not stated.keys() & {"at_most", "at_least"}:
         filled["at_most"] = _hottest(today, now, estimate)
         basis.append("The catalyst may be no hotter than it has been in these readings.")
@@ -63,7 +64,7 @@ def advise(today: Case, own: Optimize | None, estimate: Estimate, fresh: Mapping
     best = posed.optimize(**filled)
     if "at_most" in filled and best.values.get(MARGIN, _MARGIN) < (least := min(best.start.get(MARGIN, 0), _MARGIN)):
         best = posed.optimize(**filled, at_least={MARGIN: least})
-        basis.append(f"The feed stays {least:.0f} K above blow-out.")
+        basis.append(f"The feed stays {kelvin(least, difference=True):.0f} above blow-out.")
     limits = [entry["name"] for entry in best.active]
     return Advice(
         best.objective, best.inputs, now, best.values, today.solve(fresh).values, limits, " ".join(basis), best.warnings

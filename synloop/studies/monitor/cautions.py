@@ -21,7 +21,7 @@ def cautions(estimate: Estimate, biases: Entries, instruments: Entries, trends: 
 
 def _of_biases(estimate: Estimate, biases: Entries, instruments: Entries) -> Iterator[str]:
     for tag, bias in biases.items():
-        size = in_words(instruments[tag]["name"], abs(bias["value"]), bias["unit"], 3)
+        size = in_words(instruments[tag]["name"], abs(bias["value"]), bias["unit"], 3, difference=True)
         when = "".join(f" {word} {bias[word][:10]}" for word in ("since", "until") if bias[word])
         text = f"{tag} {'read' if bias['until'] else 'reads'} {size} {'high' if bias['value'] > 0 else 'low'}"
         text += f"{', and has drifted' * (bias['kind'] == 'drift')}{when}. That bias is kept out of the estimates."

@@ -47,26 +47,31 @@ def tracked(
     record, ok = estimate.record, estimate.ok
     figure, axes = new_figure(len(units), size=(8.5, 1.4 + 2.8 * len(units)), sharex=True)
     for place, (axis, (name, unit)) in enumerate(zip(axes, units.items(), strict=True)):
-        scale = display(name, 1.0, unit)[0]
-        values, errors = scale * estimate.tracked[ok, place], scale * 1.96 * estimate.std_errors[ok, place]
+        scale, zero = display(name, 1.0, unit, difference=True)[0], display(name, 0.0, unit)[0]
+        values, errors = zero + scale * estimate.tracked[ok, place], scale * 1.96 * estimate.std_errors[ok, place]
         style: dict[str, Any] = {"fmt": "o", "markersize": 2.5, "elinewidth": 0.6, "label": "each window, with 95 %"}
         axis.errorbar(_dates(record, estimate.times[ok]), values, errors, **style)
         if trend := trends.get(name):
             line = COLORS[1]
             axis.plot(
-                _dates(record, trend.times), scale * trend.at(trend.times)[0], color=line, label="trend", zorder=3
+                _dates(record, trend.times),
+                zero + scale * trend.at(trend.times)[0],
+                color=line,
+                label="trend",
+                zorder=3,
             )
             ahead = np.linspace(trend.times[-1], record.edges[ok[-1] + 1] + horizon, 30)
             dates, (middle, reach) = _dates(record, ahead), scale * np.array(trend.at(ahead)) * [[1], [trend.quantile]]
+            middle = zero + middle
             axis.plot(dates, middle, "--", color=line, label="forecast, with 95 %")
             axis.fill_between(dates, middle - reach, middle + reach, color=line, alpha=0.2, linewidth=0)
             for _, first, size, _ in trend.steps():
                 at = trend.times[[first]]
-                where = (_dates(record, at)[0], scale * (trend.at(at)[0][0] - size / 2))
+                where = (_dates(record, at)[0], zero + scale * (trend.at(at)[0][0] - size / 2))
                 text = f"{scale * size:+.2g} on {record.iso(record.edges[ok[first]])[:10]}"
                 axis.annotate(text, where, xytext=(6, 0), textcoords="offset points", fontsize="small", va="center")
         if name in limits:
-            axis.axhline(scale * limits[name], color=COLORS[6], linestyle=":", label="limit")
+            axis.axhline(zero + scale * limits[name], color=COLORS[6], linestyle=":", label="limit")
         _time_axis(axis, estimate)
         axis.set_ylabel(axis_label(name, unit))
     axes[0].legend(fontsize="small")
@@ -85,7 +90,7 @@ def residuals(estimate: Estimate) -> Figure:
     dates, thin = _dates(record, record.times[balance.slots]), slice(None, None, len(differences) // _MOST_POINTS + 1)
     middles = _dates(record, (record.edges[1:] + record.edges[:-1]) / 2)
     for column, (axis, instrument) in enumerate(zip(axes, record.instruments, strict=False)):
-        scale, unit = display(instrument.name, 1.0, instrument.signal.unit)
+        scale, unit = display(instrument.name, 1.0, instrument.signal.unit, difference=True)
         axis.plot(dates[thin], scale * differences[thin, column], ".", markersize=1.5, color=COLORS[5])
         axis.plot(middles, scale * means[:, column], linewidth=0.9, color=COLORS[0])
         if column in off:

@@ -7,9 +7,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
-from pandas import DataFrame
+from pandas import DataFrame, concat
 
-from synloop.quantities.units import display, headed
+from synloop.quantities.units import display, in_columns
 from synloop.reports.outcome import Table
 from synloop.studies.monitor.advice import PRODUCTION, Advice
 from synloop.studies.monitor.estimate import OK, Estimate
@@ -24,10 +24,11 @@ def _when(time: str | None) -> str:
     return "" if time is None else time[:16].replace("T", " ").removesuffix(" 00:00")
 
 
-def _shown(name: str, unit: str, *numbers: float | None) -> list[Any]:
-    """The numbers in the unit for people, and then that unit."""
-    values, label = display(name, np.array(numbers, float), unit)
-    return [*values.tolist(), label]
+def _shown(name: str, unit: str, *numbers: float | None, levels: int = 0) -> list[Any]:
+    """The numbers in the user's unit, and then that unit. All but the first `levels` are differences."""
+    values, label = display(name, np.array(numbers[:levels], float), unit)
+    changes, step = display(name, np.array(numbers[levels:], float), unit, difference=True)
+    return [*values.tolist(), *changes.tolist(), label if levels else step]
 
 
 def _table(title: str, rows: list[Any], headers: str, note: str = "", **options: Any) -> Table:
@@ -40,7 +41,9 @@ def today(data: Data, units: Units) -> Table:
     for name, now in data["today"]["parameters"].items():
         trend = data["trends"].get(name)
         slope = [_MONTH * number for number in trend["slope"].values()] if trend else [None, None]
-        rows.append([name, *_shown(name, units[name], *now.values(), *slope), _when(trend and trend["since"])])
+        rows.append(
+            [name, *_shown(name, units[name], *now.values(), *slope, levels=1), _when(trend and trend["since"])]
+        )
     note = (
         f"{good} of {len(data['periods'])} windows have a value. Chi-square is {data['chi_square']:.0f} for "
         f"{data['degrees_of_freedom']} degrees of freedom. The values are fitted to the readings."
@@ -62,9 +65,10 @@ def forecast(data: Data, units: Units) -> Table:
     rows, notes = [], ["It holds if the present rate does, with no further sudden change."]
     for name, trend in data["trends"].items():
         for point in trend["forecast"]:
-            rows.append([name, _when(point["time"]), *_shown(name, units[name], point["value"], *point["interval"])])
+            numbers = _shown(name, units[name], point["value"], *point["interval"], levels=3)
+            rows.append([name, _when(point["time"]), *numbers])
         if limit := trend.get("limit"):
-            value, unit = _shown(name, units[name], limit["value"])
+            value, unit = _shown(name, units[name], limit["value"], levels=1)
             day, first, last = (time and time[:10] for time in (limit["time"], *limit["interval"]))
             verdict = f"on {day} (95 %: {first} to {last or 'never'})" if day else "at no date within 30 years"
             notes.append(f"{name} reaches {f'{value:g} {unit}'.strip()} {verdict}.")
@@ -85,7 +89,7 @@ def advice(found: Advice, unit_of: Callable[[str], str], data: Data) -> Table:
     inlets = [name for name in found.today if name.endswith("inlet_temperature")]
     gains = [name for name in dict.fromkeys((found.objective, PRODUCTION)) if name in found.today]
     rows = [
-        [name, *_shown(name, unit_of(name), found.today[name], found.advised[name], found.gain(name))]
+        [name, *_shown(name, unit_of(name), found.today[name], found.advised[name], found.gain(name), levels=2)]
         for name in dict.fromkeys([*found.inputs, *inlets, *found.limits, *gains])
         if name in found.today and name in found.advised
     ]
@@ -139,19 +143,20 @@ def instruments(data: Data, units: Units) -> Table:
 
 def periods(data: Data, units: Units) -> Table:
     columns = {key: [period.get(key, 0) for period in data["periods"]] for key in ("time", "status", "points")}
-    for name, unit in units.items():
+    for name in units:
         for key, title in (("value", name), ("std_error", f"{name} std error")):
             numbers = [p["parameters"][name][key] if "parameters" in p else math.nan for p in data["periods"]]
-            columns[headed(title, unit)] = numbers
-    return Table("Windows", DataFrame(columns), file="periods", brief=False)
+            columns[title] = numbers
+    return Table("Windows", in_columns(DataFrame(columns), units, " std error"), file="periods", brief=False)
 
 
 def reconciled(estimate: Estimate) -> Table:
     record, window, ok = estimate.record, estimate.balance.window, estimate.ok
-    headers = [
-        headed(f"{i.tag} {i.name}" if i.tag.split()[0] != i.name else i.name, i.signal.unit) for i in record.instruments
-    ]
-    frame = DataFrame(estimate.true, columns=headers).groupby(window).mean().loc[ok].reset_index(drop=True)
+    means, parts = DataFrame(estimate.true).groupby(window).mean().loc[ok].reset_index(drop=True), []
+    for column, i in enumerate(record.instruments):
+        part = in_columns(means[column].to_frame(i.name), {i.name: i.signal.unit})
+        parts.append(part.add_prefix(f"{i.tag} " * (i.tag.split()[0] != i.name)))
+    frame = concat(parts, axis="columns")
     frame.insert(0, "time", [time.isoformat() for time in record.clock(record.edges[ok])])
     note = "The mean, in each window, of the most likely true values behind the readings."
     return Table("Reconciled values", frame, note, file="reconciled", brief=False)

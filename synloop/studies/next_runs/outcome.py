@@ -71,9 +71,9 @@ class NextRuns(OfCase):
         runs = runs[["runs", *columns]].set_axis(RangeIndex(1, len(runs) + 1, name="condition"))
         rows = []
         for name, p in self.parameters.items():
-            numbers = np.array([p["value"], p["std_error_now"], p["std_error"]], float)
-            numbers, unit = display(name, numbers, p["unit"])
-            rows.append((name, *numbers, unit))
+            value, unit = display(name, p["value"], p["unit"])
+            spreads = np.array([p["std_error_now"], p["std_error"]], float)
+            rows.append((name, value, *display(name, spreads, p["unit"], difference=True)[0], unit))
         errors = DataFrame(rows, columns=["parameter", "value", "std error now", "with these runs", "unit"])
         return [
             Table(

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from synloop.errors import SolveError
-from synloop.quantities.units import display, headed
+from synloop.quantities.units import display, headed, kelvin
 from synloop.reports.outcome import Drawing, Table
 from synloop.result import ByName, Result
 from synloop.studies.optimize.blow_out import MARGIN, blow_out, margin, with_top_given
@@ -113,9 +113,10 @@ class Optimum(ByName):
         if self._margin is not None and math.isnan(self._margin):
             found.append("The search for the blow-out point failed, so the margin to it is not known.")
         elif self._margin is not None and 0 <= self._margin < NARROW_MARGIN and not stated:
+            near, safe = (kelvin(margin, difference=True) for margin in (self._margin, 2 * NARROW_MARGIN))
             found.append(
-                f"The feed is only {self._margin:.1f} K above blow-out, and a converter may oscillate before that. "
-                f'To keep a distance, add {MARGIN} = "{2 * NARROW_MARGIN:g} K" to optimize.at_least.'
+                f"The feed is only {near:.1f} above blow-out, and a converter may oscillate before that. "
+                f'To keep a distance, add {MARGIN} = "{safe:g}" to optimize.at_least.'
             )
         best = self._best.objective
         if worse := sum(abs(local.objective - best) > 1e-4 * abs(best) for local in self._starts if local):
@@ -186,6 +187,9 @@ class Optimum(ByName):
         found = {name: solution[name] for name in named if name != MARGIN} | {MARGIN: margin}
         return solution.values | {name: x for name, x in found.items() if x is not None and not math.isnan(x)}
 
+    def _si_unit(self, name: str) -> str:
+        return self._unit(name)
+
     def _summary(self, local: Local) -> dict[str, float]:
         return {self.objective: local.objective, **{name: local.solution[name] for name in self.inputs}}
 
@@ -194,10 +198,11 @@ class Optimum(ByName):
 
         rows = []
         for limit, price in self._best.prices.items():
-            size, unit = display(limit.terms[0], 1.0, self._unit(limit.terms[0]))
-            gain, gain_unit = display(self.objective, price / size, self._unit(self.objective))
-            per = f"{gain_unit} per {unit or 'unit'}".strip()
-            rows.append((limit.name, limit.kind, limit.value * size, unit, gain, per))
+            term = limit.terms[0]
+            size, step = display(term, 1.0, self._unit(term), difference=True)
+            gain, gain_unit = display(self.objective, price / size, self._unit(self.objective), difference=True)
+            per = f"{gain_unit} per {step or 'unit'}".strip()
+            rows.append((limit.name, limit.kind, *display(term, limit.value, self._unit(term)), gain, per))
         frame = DataFrame(rows, columns=["name", "kind", "limit", "unit", "shadow price", "price unit"])
         note = f"A shadow price is the change in the optimal {self.objective} as the limit is raised."
         return Table("Active limits", frame, note, file="limits")

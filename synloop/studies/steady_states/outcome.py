@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synloop.quantities.units import display, headed
+from synloop.quantities.units import Spoken, display, headed, in_columns
 from synloop.reports.outcome import Table
 from synloop.reports.plots import COLORS, axis_label, new_figure
 from synloop.result import ByName, OfCase, Result
@@ -130,10 +130,10 @@ class SteadyStates(ByName, OfCase):
         """What was found, in a sentence or two."""
         if self.varied is None or self.between is None:
             return self._note
-        (low, high), unit = display(self.varied, np.array(self.between), self._unit(self.varied))
+        span = Spoken(self.varied, self._si_unit(self.varied), *self.between)
         return (
-            f"The case has {_counted(len(self.states), 'steady state')}. From {self.varied} = {low:.5g} to "
-            f"{f'{high:.5g} {unit}'.strip()} the curve has {_counted(len(self.turning_points), 'turning point')}."
+            f"The case has {_counted(len(self.states), 'steady state')}. From {self.varied} = {span:.5g} "
+            f"the curve has {_counted(len(self.turning_points), 'turning point')}."
         )
 
     def tables(self) -> list[Table]:
@@ -141,15 +141,14 @@ class SteadyStates(ByName, OfCase):
         if self.varied is None or not self._branches:
             return tables
         if self.turning_points:
-            turns, unit = self._table(self.turning_points), self._unit(self.varied)
+            turns, unit = self._table(self.turning_points), self._si_unit(self.varied)
             shifts = np.array([turn[self.varied] - self._own[self.varied] for turn in self.turning_points])
-            shifts, label = display(self.varied, shifts, unit)
+            shifts, label = display(self.varied, shifts, unit, difference=True)
             turns.insert(2, headed("from the case", label), shifts)
             note = "A margin to blow-out does not rule out oscillation, which steady-state equations cannot show."
             tables.append(Table("Turning points", turns, note, file="turning_points"))
-        units = {name: self._unit(name) for name in self.frame.columns[2:]}
-        curve = self.frame.rename(columns=lambda name: headed(name, units.get(name)))
-        return [*tables, Table("Curve", curve, "In SI units.", file="curve", brief=False)]
+        units = {name: self._si_unit(name) for name in self.frame.columns[2:]}
+        return [*tables, Table("Curve", in_columns(self.frame, units), file="curve", brief=False)]
 
     def figures(self) -> dict[str, Figure]:
         return {"steady_states": self.plot()} if self._branches else self._own.figures()
@@ -164,16 +163,16 @@ class SteadyStates(ByName, OfCase):
         last = ("production", "max_temperature", "outlet.temperature") if first else sheet.headline
         return [name for name in dict.fromkeys((*first, *last)) if name is not None and name in self._own]
 
-    def _unit(self, name: str) -> str:
+    def _si_unit(self, name: str) -> str:
         return self._own.solution.sheet.unit(name)
 
     def _shown(self, states: list[State], name: str) -> np.ndarray:
-        return np.asarray(display(name, np.array([state[name] for state in states]), self._unit(name))[0])
+        return np.asarray(display(name, np.array([state[name] for state in states]), self._si_unit(name))[0])
 
     def _table(self, states: list[State]) -> DataFrame:
         from pandas import DataFrame
 
-        columns = {axis_label(name, self._unit(name)): self._shown(states, name) for name in self._main}
+        columns = {axis_label(name, self._si_unit(name)): self._shown(states, name) for name in self._main}
         return DataFrame({"kind": [state.kind for state in states], **columns})
 
     def _draw(self, axis: Axes, name: str) -> None:
@@ -190,8 +189,8 @@ class SteadyStates(ByName, OfCase):
         line([turn for turn in self.turning_points if turn.kind == IGNITION], "^", COLORS[1], IGNITION)
         line([turn for turn in self.turning_points if turn.kind == BLOW_OUT], "v", COLORS[2], BLOW_OUT)
         line([state for state in self.states if low <= state[varied] <= high], "o", COLORS[6], "states of the case")
-        axis.set_xlabel(axis_label(varied, self._unit(varied)))
-        axis.set_ylabel(axis_label(name, self._unit(name)))
+        axis.set_xlabel(axis_label(varied, self._si_unit(varied)))
+        axis.set_ylabel(axis_label(name, self._si_unit(name)))
 
 
 def _counted(count: int, thing: str) -> str:

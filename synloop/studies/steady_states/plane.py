@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 from synloop.engine.scan import MOST_RECYCLE, cut
 from synloop.errors import SolveError
 from synloop.numerics.continuation import Beyond, Curve, correct, crossing, trace
-from synloop.quantities.units import in_words
+from synloop.quantities.units import in_words, kelvin
 from synloop.studies.steady_states.outcome import BLOW_OUT, IGNITION
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class Plane:
         tear, value, z = self.tear, self._value(u), complex(u, v)
         top = tear.top_at(v * TOP_SCALE)
         if tear.kind == "heat" and not 10 < top < 3000:
-            raise SolveError(f"{tear.top} would be {top:.0f} K.")
+            raise SolveError(f"{tear.top} would be {kelvin(top):.0f}.")
         near = min(self._known, key=lambda known: abs(known[0] - z))[1]
         state = self.simulator.near(cut(with_input(self.simulator, self.given, self.name, value), tear, top), near)
         if any(state[loop.top] > 1.2 * MOST_RECYCLE * state.feed_flow for loop in state.main_recycles):

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synloop.errors import SolveError, suggestion
-from synloop.quantities.units import display, headed, quoted
+from synloop.errors import InputError, SolveError, suggestion
+from synloop.quantities.units import display, headed, in_columns, in_unit, quoted
 from synloop.reports.outcome import Table
 from synloop.reports.plots import axis_label
 from synloop.result import OfCase, UnknownName
@@ -61,6 +61,14 @@ class Sweep(OfCase):
         if name in self.frame:
             return self.frame[name].to_numpy()
         raise UnknownName(f"The sweep has no column {quoted(name)}. {suggestion(str(name), self.frame)}")
+
+    def value(self, name: str, unit: str) -> np.ndarray:
+        """A column in any unit: `sweep.value("production", "t/d")`."""
+        values, base = self[name], name.removesuffix(STD_ERROR)
+        if (si_unit := ({c.name: c.unit for c in self._plan.columns} | self._units).get(base)) is None:
+            raise InputError(f"{quoted(name)} is not a number, so it has no unit. Use sweep[{name!r}].")
+        zero = 0.0 if name == base else in_unit(base, 0.0, si_unit, unit)
+        return np.asarray(in_unit(base, values, si_unit, unit) - zero)
 
     @cached_property
     def frame(self) -> DataFrame:
@@ -132,16 +140,16 @@ class Sweep(OfCase):
                 display(name, frame[name], units[name])[0] if numeric else frame[name]
             )
             if (error := name + STD_ERROR) in frame and name not in self._varied:
-                brief[axis_label(error, units[name])] = display(name, frame[error], units[name])[0]
+                errors, unit = display(name, frame[error], units[name], difference=True)
+                brief[headed(error, unit)] = errors
         if not self._solved.all():
             brief["status"] = frame["status"]
         note = ""
         if self._uncertainty is not None:
             note = f"At the fitted {', '.join(self._uncertainty.values)}; standard errors are from that fit alone."
-        whole = frame.rename(columns=lambda name: headed(name, units.get(name.removesuffix(STD_ERROR))))
         return [
             Table("Points", DataFrame(brief), note),
-            Table("All values", whole, "In SI units.", file="sweep", brief=False),
+            Table("All values", in_columns(frame, units), file="sweep", brief=False),
         ]
 
     def figures(self) -> dict[str, Figure]:

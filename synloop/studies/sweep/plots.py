@@ -53,7 +53,7 @@ def figure(plan: Plan, frame: DataFrame, shown: Mapping[str, str], kind: str, er
             continue
         axis.set_ylabel(axis_label(name, shown[name]))
         errors = frame.get(name + error_suffix)
-        band = None if errors is None else BAND * display(name, errors.to_numpy(float), shown[name])[0]
+        band = None if errors is None else BAND * display(name, errors.to_numpy(float), shown[name], difference=True)[0]
         if first.unit is None:
             axis.set_xticks(range(len(first.levels)), [str(getattr(level, "name", level)) for level in first.levels])
             axis.margins(x=0.2)

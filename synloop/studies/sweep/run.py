@@ -17,6 +17,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from synloop.errors import InputError, SolveError
+from synloop.quantities.speaking import in_force, speaking
 from synloop.studies.sweep.progress import deferred_interrupt, progress_bar
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ class Task:
     """What it takes to solve any point. It pickles."""
 
     def __init__(self, case: Case) -> None:
-        self.case, self.token = case, _tokens.setdefault(case, uuid.uuid4().hex)
+        self.case, self.token, self.units = case, _tokens.setdefault(case, uuid.uuid4().hex), in_force()
 
     def answer(self, changes: Mapping[str, Any]) -> Any:
         raise TypeError(f"{type(self).__name__} does not say what it asks of a point.")
@@ -91,7 +92,7 @@ class Task:
         from synloop.engine.system import LOCK
 
         try:
-            with LOCK:
+            with LOCK, speaking(self.units):
                 return self.answer(changes)
         except (InputError, SolveError) as error:
             return Failed(str(error), isinstance(error, InputError))

@@ -13,7 +13,7 @@ import numpy as np
 from pandas import DataFrame
 
 from synloop.errors import InputError
-from synloop.quantities.units import display, headed, in_words
+from synloop.quantities.units import display, in_columns, in_words
 from synloop.reports.outcome import Table
 from synloop.result import ByName, OfCase, Result
 from synloop.studies.optimize.blow_out import MARGIN
@@ -176,14 +176,14 @@ class Bands(ByName, OfCase):
             found |= {"chance_of_going_out": self.chance_of_going_out, "intervals_while_lit": self.intervals_while_lit}
         return found | {"profiles": self.profiles.to_dict("list")}
 
-    def _unit(self, name: str) -> str:
+    def _si_unit(self, name: str) -> str:
         return "K" if name == MARGIN else self.result.solution.sheet.unit(name)
 
     def _table(self, names: Sequence[str], intervals: dict[str, tuple[float, float]], *, causes: bool) -> DataFrame:
         rows = []
         for name in (name for name in names if name in intervals):
             numbers, unit = display(
-                name, np.array([self.values.get(name, math.nan), *intervals[name]]), self._unit(name)
+                name, np.array([self.values.get(name, math.nan), *intervals[name]]), self._si_unit(name)
             )
             cause = next((f"{label} ({share:.0%})" for label, share in self.shares.get(name, {}).items()), "")
             rows.append((name, *numbers, unit, cause))
@@ -214,7 +214,7 @@ class Bands(ByName, OfCase):
         )
         if not self.profiles.empty:
             units = self.result.solution.sheet.profile_units()
-            frame = self.profiles.rename(columns=lambda n: headed(n, units.get(n, units.get(n.rpartition(".")[0]))))
+            frame = in_columns(self.profiles, units)
             tables.append(Table("Profiles", frame, file="profiles", brief=False))
         return tables
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synloop.quantities.units import display
+from synloop.quantities.units import display, labelled
 from synloop.reports.plots import COLORS, axis_label, new_figure
 from synloop.reports.views import marks
 
@@ -21,17 +21,24 @@ if TYPE_CHECKING:
 def bands(result: Result, frame: DataFrame) -> Figure:
     sheet: Any = result.solution.sheet
     figure, axes = new_figure(1, 2)
+    across, position = labelled("catalyst passed", frame["position"], "m^3")
     measured = result.case.compare(result.solution).measured
     for axis, name in zip(axes, ("temperature", "conversion"), strict=True):
         column = sheet.profile_column(next(iter(sheet.stages)), name)
         unit = sheet.profile_units()[column]
         own, low, high = (display(name, frame[column + end], unit)[0] for end in ("", ".low", ".high"))
-        axis.fill_between(frame["position"], low, high, color=COLORS[0], alpha=0.2, linewidth=0, label="95 % band")
-        axis.plot(frame["position"], own, color=COLORS[0], label="model")
+        axis.fill_between(position, low, high, color=COLORS[0], alpha=0.2, linewidth=0, label="95 % band")
+        axis.plot(position, own, color=COLORS[0], label="model")
         if points := marks(result.solution, name, measured):
             x, y = np.array(points).T
-            axis.plot(x, display(name, y, unit)[0], "o", color=COLORS[6], label="measured")
-        axis.set(xlabel=axis_label("catalyst passed", "m^3"), ylabel=axis_label(name, unit))
+            axis.plot(
+                display("catalyst passed", x, "m^3")[0],
+                display(name, y, unit)[0],
+                "o",
+                color=COLORS[6],
+                label="measured",
+            )
+        axis.set(xlabel=across, ylabel=axis_label(name, unit))
     axes[0].legend(frameon=False)
     return figure
 
