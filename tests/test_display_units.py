@@ -122,7 +122,7 @@ def test_one_call_gives_a_value_in_any_unit(case):
     assert result.value("max_temperature - feed.temperature", "degC") == pytest.approx(result["gain"])
     assert result.value("temperature", "degC")[0] == pytest.approx(385.0)
     assert case.sweep({INLET: [650.0, 660.0]}).value(INLET, "degF") == pytest.approx(fahrenheit(np.array([650, 660])))
-    for unit, message in (("bar", "wrong kind"), ("blobs", "cannot read"), (None, "not a unit")):
+    for unit, message in (("bar", "wrong kind"), ("furlongz", "cannot read"), (None, "not a unit")):
         with pytest.raises(InputError, match=message):
             result.value("production", unit)
 

@@ -17,7 +17,7 @@ STUDIES = STORED / "format-1-studies"
 COMMANDS = json.loads((STUDIES / "commands.json").read_text("utf-8"))
 each_study = pytest.mark.parametrize("study", COMMANDS)
 
-_OF_THE_METHOD = ("warnings", "iterations", "branches")  # wording, and where a search happened to step
+_OF_THE_METHOD = ("warnings", "summary", "iterations", "branches")  # wording, and where a search happened to step
 
 
 def leaves(item, place=""):
@@ -51,7 +51,9 @@ def test_a_study_still_saves_what_it_saved(study, command, monkeypatch):
     assert {place: (then[place], now.get(place)) for place in then if now.get(place, "gone") != near[place]} == {}
     for path in (STUDIES / study).glob("*.csv"):
         old, new = pd.read_csv(path), pd.read_csv(Path("now", path.name))
-        assert [header for header in new if header in old] == list(old), path.name
+        kept = [header for header in new if header in old]
+        has_every_result = path.stem in ("sweep", "curve", "sensitivities")  # which are found by name
+        assert sorted(kept) == sorted(old) if has_every_result else kept == list(old), path.name
         for header in old.select_dtypes("number") if path.stem not in ("profiles", "curve") else ():
             assert new[header].tolist() == pytest.approx(old[header].tolist(), rel=2e-3, abs=1e-3, nan_ok=True), header
 

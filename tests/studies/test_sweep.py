@@ -251,7 +251,7 @@ def test_two_inputs_give_a_family_of_lines_or_contours(serial):
     assert (axis.get_xlabel(), len(axis.lines)) == ("feed.pressure [atm]", 3)
     assert axis.lines[2].get_ydata() == pytest.approx(100 * serial["conversion"][8:])
     plane, bar = serial.plot("conversion", kind="contours").axes
-    assert (plane.get_ylabel(), bar.get_ylabel()) == (f"{T1} [K]", "conversion [%]")
+    assert (plane.get_ylabel(), bar.get_ylabel()) == (f"{T1} [°C]", "conversion [%]")
 
 
 def assert_same(sweep, serial):
