@@ -128,7 +128,7 @@ class Units:
         found = dict(self.inherited)
         for name, value in _leaves(self.tables):
             known = name != "title" if self.settings is None else hasattr(self.settings.get(name), "unit")
-            known = known or bool(TARGET.match(name)) or name.endswith(".until")
+            known = known or bool(TARGET.match(name))
             if known and ".sigma." not in name and (text := unit_in(value)):
                 found[name] = text
         return found

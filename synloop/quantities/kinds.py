@@ -45,7 +45,7 @@ KINDS = {
     "velocity": Kind("m/s", "m/s", "ft/s"),
     "heat_transfer_coefficient": Kind("W/m^2/K", "W/m^2/K", "Btu/h/ft^2/degF"),
     "reaction_rate": Kind("mol/m^3/s", "kmol/m^3/h", "lbmol/ft^3/h", r"(^|\.)(rate|space_time_yield)$"),
-    "time": Kind("s", "min", "min", "(time|until|period)$"),
+    "time": Kind("s", "min", "min", "(time|period)$"),
 }
 
 _FRACTION = r"(^|\.)(x|y|y_dry|z|composition|quench|\w*(conversion|fraction|share))(\.|$)"

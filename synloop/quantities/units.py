@@ -286,7 +286,10 @@ def in_unit(name: str, si_value: Any, si_unit: str, unit: str) -> Any:
 
 
 def time_unit(seconds: float) -> tuple[float, str]:
-    """The unit that suits a span of time, with its length in s."""
+    """The unit that suits a span of time, with its length in s, unless the user has asked for one."""
+    asked = in_force().asked
+    if text := asked.get("time", "s" * (asked.get("system") == "SI")):
+        return parse_unit(text).scale, text
     units = ((86400.0, "d"), (3600.0, "h"), (60.0, "min"))
     return next((unit for unit in units if seconds >= 3 * unit[0]), (1.0, "s"))
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synloop.quantities.units import display, headed, in_time, time_unit
+from synloop.quantities.units import display, headed, in_columns, in_time, time_unit
 from synloop.reports.outcome import Table
 from synloop.result import ByName, OfCase, Result
 from synloop.studies.dynamics import plots
@@ -87,7 +87,7 @@ class Simulation(ByName, OfCase):
         when = [headed(f"{side} at", label) for side in ("lowest", "highest")]
         frame = DataFrame(rows, columns=["name", "unit", "end", "lowest", when[0], "highest", when[1]])
         note = f"The run {'covers' if self.status == 'converged' else 'ended early, at'} {in_time(self.time[-1])}."
-        whole = self.frame.rename(columns=lambda name: headed(name, self._units.get(name, "s")))
+        whole = in_columns(self.frame, {"time": "s", **self._units})
         series_table = Table("Series", whole, file="series", brief=False)
         return [*self._of_fastest(), Table("Response", frame, note, file="response"), series_table]
 

@@ -60,7 +60,7 @@ def beds(maps: Mapping[str, np.ndarray], volumes: Mapping[str, float]) -> Figure
         whole = left.pcolormesh(time, volume, T, cmap="inferno", **style)
         wave = right.pcolormesh(time, volume, change, cmap="RdBu_r", vmin=-reach, vmax=reach, **style)
         figure.colorbar(whole, ax=left, label=headed("temperature", unit))
-        figure.colorbar(wave, ax=right, label=headed("change", unit))
+        figure.colorbar(wave, ax=right, label=headed("change", display("temperature", 1.0, "K", difference=True)[1]))
         left.set_ylabel(headed(f"{bed}, volume", of_volume))
     for axis in axes[-2:]:
         axis.set_xlabel(headed("time", label))

@@ -10,7 +10,7 @@ from synloop.engine.motion import Motion
 from synloop.engine.solution import Solution
 from synloop.engine.transient import Stretch
 from synloop.numerics import collocation
-from synloop.quantities.units import in_time, in_words
+from synloop.quantities.units import in_time, in_words, kelvin
 
 PLACES = np.linspace(0.0, 1.0, 41)
 """The shares of a bed's volume at which its temperature is kept."""
@@ -120,9 +120,10 @@ class Record:
         yield from self.broken
         tolerance = self._start.sheet.spec.mesh.tolerance
         if self.mesh_error > tolerance:
+            error, allowed = (kelvin(dT, difference=True) for dT in (self.mesh_error, tolerance))
             yield (
-                f"The mesh error in the waves is estimated at up to {self.mesh_error:.2g} K on {self.elements} "
-                f"elements, above the tolerance of {tolerance:g} K. Raise mesh.points, or make the changes ramps."
+                f"The mesh error in the waves is estimated at up to {error:.2g} on {self.elements} "
+                f"elements, above the tolerance of {allowed:g}. Raise mesh.points, or make the changes ramps."
             )
         found: dict[str, str] = {}
         texts: dict[float, list[str]] = {}
