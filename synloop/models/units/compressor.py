@@ -112,7 +112,8 @@ class Compressor(Unit):
         )
 
     def warnings(self, solved: Solved) -> Iterator[str]:
-        discharge = solved.stream(self.outlet).temperature
-        if discharge > max(HOT_DISCHARGE, solved.stream(self.inlet).temperature + 1):
+        suction, discharge = (solved.stream(name).temperature for name in (self.inlet, self.outlet))
+        if discharge > max(HOT_DISCHARGE, suction + 1):
             stages = solved.solution.sheet.input_behind(f"{solved.prefix}.stages")
-            yield f"The gas leaves {solved.label} at {kelvin(discharge):.0f}. Raise {stages}."
+            remedy = "Cool it first" if suction > HOT_DISCHARGE else f"Raise {stages}"
+            yield f"The gas leaves {solved.label} at {kelvin(discharge):.0f}. {remedy}."
