@@ -9,7 +9,7 @@ import nbformat
 import pytest
 
 ROOT = Path(__file__).parents[1]
-NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"), key=lambda path: int(path.name.split("-")[0]))
 NUMBER = re.compile(r"(?<![\w.])\d+(?:\.\d+)?")
 
 execute = runpy.run_path(str(ROOT / "scripts" / "run_notebooks.py"))["execute"]

@@ -100,6 +100,8 @@ def test_tables_of_another_system_are_refused(case, tmp_path):
     hydrogen.to_csv(tmp_path / "h2_toluene.csv", index=False)
     with pytest.raises(InputError, match="by its name to be about H2 and toluene"):
         case.fit(tmp_path / "h2_toluene.csv", CIJ)
+    hydrogen.to_csv(tmp_path / "n2_ammonia.csv", index=False)  # a formula that the case does not have
+    assert any("about n2 and NH3" in text for text in flash("H2", "NH3").fit(tmp_path / "n2_ammonia.csv", CIJ).warnings)
     assert any("By its name" in text for text in flash("H2", "NH3").fit(tmp_path / "h2_toluene.csv", CIJ).warnings)
 
 

@@ -167,10 +167,10 @@ def _compounds_in(label: str, fluid: Fluid) -> list[str]:
     from chemicals.identifiers import get_pubchem_db
 
     own, found = {name.casefold(): name for name in fluid.names}, []
-    gases = {formula.casefold(): formula for formula in common_gases() if len(formula) > 1}
+    gases = {name: cas for cas, entry in common_gases().items() for name in entry["names"] if name != "co"}
     for word in re.split(r"[\W_]+", label.casefold())[:20]:
         known = len(word) > 4 and word.isalpha() and get_pubchem_db().search_name(word, autoload=False)
-        cas = identify(gases[word]) if word in gases else known.CASs if known else None
+        cas = gases.get(word) or (known.CASs if known else None)
         if word in own or cas:
             found.append(own.get(word) or fluid.find(cas or "") or word)
     return list(dict.fromkeys(found))
