@@ -12,6 +12,7 @@ from synloop.quantities.units import quoted
 from synloop.quantities.unittext import UnitError, parse_unit
 
 MAX_LENGTH = 200
+_AROUND_A_TAG = re.compile(r"^\\\\[^\\]+\\|[ .]ValueY?$", re.I)
 _TWIN = re.compile(r"(.*?)(?:[ _-]+\(?(?:[A-D]|#?[1-4])\)?)?( ?\[[^][]*\])?(?:\.[1-9])?")
 _CUTS = re.compile(r"[\[({/_,:;%°º\s]")
 
@@ -85,6 +86,11 @@ class Vocabulary:
     def is_entry(self, header: str) -> bool:
         """Whether `columns` says what this header means."""
         return bool(header) and len(header) <= MAX_LENGTH and self._entry(header) is not None
+
+    def tag(self, header: str) -> str:
+        """The header, less the server's path and the word "Value" that an export adds to the tag of an entry."""
+        bare = _AROUND_A_TAG.sub("", header)
+        return bare if header not in self._columns and bare in self._columns else header
 
     def may_be_part(self, text: str) -> bool:
         """Whether a text, less any unit, stands within some name or entry."""
@@ -160,7 +166,7 @@ class Vocabulary:
         if header in self._columns or not self._columns:
             return header if self._columns else None
         stems = [name for name, _, sure in _splits(header) if sure] + re.split(r"\s/\s", header)[:1]
-        keys = [_key(text).casefold() for text in (header, *stems)]
+        keys = [_key(text).casefold() for text in (header, *stems, _AROUND_A_TAG.sub("", header))]
         return next((self._entries[key] for key in keys if key in self._entries), None)
 
     def _by_entry(self, header: str, entry: str) -> Heading:

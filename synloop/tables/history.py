@@ -137,7 +137,7 @@ class _Reader:
             return
         if len(heading.names) > 1:
             raise InputError(f"{where}: this could be {' or '.join(heading.names)}. Write the name exactly.")
-        tag = self._tags.setdefault(header, _Tag(heading.names[0]))
+        tag = self._tags.setdefault(self.vocabulary.tag(header), _Tag(heading.names[0]))
         self._count += len(rows)
         if len(self._tags) > MAX_INSTRUMENTS or self._count > MAX_READINGS:
             raise InputError(

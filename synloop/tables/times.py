@@ -38,6 +38,15 @@ _CLOCK = re.compile(
     r"(?P<h>\d\d?)(?::?(?P<m>\d\d)(?::?(?P<s>\d\d(?:[.,]\d+)?))?)?\s*(?:(?P<half>[AP])\.?\s?M\.?)?\s*(?:UHR)?"
     r"(?P<zone>[A-Z]{1,4})?\s*(?:(?P<sign>[-+])(?P<zh>\d\d?)(?::?(?P<zm>\d\d))?)?\s*(?:\[.*\]|\(.*\)|[A-Z]{3,4})?"
 )
+_RESPELLINGS = (
+    (re.compile(r"(.*?) (\d\d?:\d\d:\d\d(?: [A-Z]{3,4})?) (\d{4})"), r"\1 \3 \2"),  # the year after the time
+    (re.compile(r"(.*?),? (?:at|um|à|klo|kl\.?|-) (\d.*)"), r"\1 \2"),
+    (re.compile(r"(.{6,}?)[ T_]+(\d\d?)[-.h](\d\d)[-.](\d\d)(.*)"), r"\1 \2:\3:\4\5"),
+    (re.compile(r"(.{6,}?)[ T_]+(\d\d?)[-.h](\d\d)((?: .*)?)"), r"\1 \2:\3\4"),
+    (re.compile(r"(.*\d:\d\d:\d\d):(\d{3}.*)"), r"\1.\2"),
+    (re.compile(r"(\d{8})[ _-](\d{4}|\d{6})"), r"\1T\2"),
+)
+"""Rarer ways to write a stamp, each with the usual one. They are tried only on what cannot be read as it stands."""
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+|(?<=\d)(st|nd|rd|th)\b")
 
 
@@ -54,6 +63,14 @@ def read_stamp(cell: Cell) -> Stamp | None:
     if not isinstance(cell, str) or len(cell) > 80:
         return None
     cell = cell.lstrip("'")
+    if stamp := _stamp(cell):
+        return stamp
+    for pattern, usual in _RESPELLINGS:
+        cell = match.expand(usual) if (match := pattern.fullmatch(cell)) else cell
+    return _stamp(cell)
+
+
+def _stamp(cell: str) -> Stamp | None:
     match = _STAMP.fullmatch(cell)
     date, clock = (match[1], _clock(match[2])) if match else (cell, (0.0, np.nan))
     if clock is None or not (_days(date) or (match and not date)):

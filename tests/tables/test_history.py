@@ -37,6 +37,8 @@ def check(history, seconds=SECONDS):
 @pytest.mark.parametrize(
     "spelling",
     [
+        *("%d-%b-%y %I.%M.%S.%f %p", "%d.%m.%Y %H.%M", "%d/%m/%Y %Hh%M", "%a %b %d %H:%M:%S %Y", "%Y%m%d %H%M%S"),
+        *("%B %d, %Y at %I:%M %p", "%Y/%m/%d %H:%M:%S:000", "%Y-%m-%d_%H-%M-%S", "%a %b %d %H:%M:%S UTC %Y"),
         *("%Y-%m-%dT%H:%M:%S.%f", "%Y/%m/%d %H:%M", "%d.%m.%Y %H:%M:%S", "%d/%m/%y %H:%M", "%m/%d/%Y %I:%M:%S %p"),
         *("%d-%b-%y %H:%M:%S", "%b %d, %Y %I:%M %p", "%A, %d %B %Y %H:%M", "%Y%m%dT%H%M%SZ", "%Y%m%d%H%M%S"),
         *("%y-%m-%d %H:%M", "%d%b%Y:%H:%M:%S", "%Y-%m-%d %H:%M UTC", "%Y年%m月%d日 %H:%M"),
@@ -55,6 +57,8 @@ EXPORTS = {
     "date and time apart": APART.to_csv(index=False),
     "spreadsheet days": FRAME.set_axis(SECONDS / 86400 + 25569).to_csv(),
     "Unix milliseconds": FRAME.set_axis(pd.Index(SECONDS * 1000, name="timestamp")).to_csv(),
+    "a server's path": FRAME.add_prefix("\\\\PISRV01\\").to_csv(),
+    "the word Value": FRAME.add_suffix(" ValueY").to_csv(),
     "row numbers": FRAME.reset_index().to_csv(),
     "a time for each tag": pd.concat(
         [FRAME[["FI-1.PV"]].reset_index(), FRAME[["TI-2.PV"]][::-1].reset_index()], axis=1
