@@ -6,6 +6,7 @@ import fnmatch
 import os
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from synloop.studies.comparison import Comparison
     from synloop.studies.dynamics.outcome import Simulation
     from synloop.studies.dynamics.stability import Stability
+    from synloop.studies.explore import Explorer
     from synloop.studies.fit import FitResult
     from synloop.studies.monitor.outcome import Health
     from synloop.studies.next_runs.outcome import NextRuns
@@ -262,6 +264,17 @@ class Case(Speaker):
         from synloop.studies.dynamics.stability import stability
 
         return stability(self)
+
+    def explore(self, vary: Any = None, *, show: str | Sequence[str] = ()) -> Explorer:
+        """In a notebook, a slider for each input in `vary`: a list of names, or a dictionary that gives their ends.
+
+        The profiles, the results in `show` and the warnings are redrawn as the sliders move. It needs ipywidgets.
+        """
+        if find_spec("ipywidgets") is None:
+            raise InputError("explore needs ipywidgets, the extra `explore`. Run: pip install ipywidgets")
+        from synloop.studies.explore import Explorer
+
+        return Explorer(self, vary, show)
 
     def with_values(self, changes: Mapping[str, Any]) -> Case:
         """A new case with these values. Anything that a case file holds can be set, and None removes it."""

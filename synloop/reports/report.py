@@ -22,7 +22,7 @@ def page(outcome: Content, tables: Sequence[Table], images: Mapping[str, bytes])
     """The report: warnings, drawing, main tables, plots (PNG images by name), the other tables and versions."""
     body = [f'<h1>{_text(outcome.title)}</h1><p class="status">{_text(sentence(outcome.status))}</p>']
     if outcome.warnings:
-        body.append("<h2>Warnings</h2>" + _warnings(outcome.warnings))
+        body.append("<h2>Warnings</h2>" + warnings_view(outcome.warnings))
     drawing = outcome.drawing()
     if drawing is not None and drawing.nodes:
         body.append(f'<h2>Flowsheet</h2><div class="scroll">{as_svg(drawing)}</div>')
@@ -49,9 +49,9 @@ def page(outcome: Content, tables: Sequence[Table], images: Mapping[str, bytes])
 def notebook_view(outcome: Content) -> str:
     """The main tables and the warnings, in the notebook's own style. Its classes keep MathJax off the text."""
     parts = [f"<p><b>{_text(outcome.title)}</b>: {_text(outcome.status)}</p>"]
-    parts += [_table(table, "h4", NOTEBOOK_ROWS) for table in outcome.tables() if table.brief]
+    parts += [table_view(table) for table in outcome.tables() if table.brief]
     if outcome.warnings:
-        parts.append("<h4>Warnings</h4>" + _warnings(outcome.warnings))
+        parts.append("<h4>Warnings</h4>" + warnings_view(outcome.warnings))
     return '<div class="tex2jax_ignore mathjax_ignore">' + "\n".join(parts) + "</div>"
 
 
@@ -59,8 +59,13 @@ def _text(text: object) -> str:
     return html.escape(printable(text))
 
 
-def _warnings(warnings: Sequence[str]) -> str:
+def warnings_view(warnings: Sequence[str]) -> str:
     return '<ul class="warnings">' + "".join(f"<li>{_text(warning)}</li>" for warning in warnings) + "</ul>"
+
+
+def table_view(table: Table) -> str:
+    """A table for a notebook."""
+    return _table(table, "h4", NOTEBOOK_ROWS)
 
 
 def _table(table: Table, heading: str, max_rows: int) -> str:

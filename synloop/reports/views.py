@@ -145,20 +145,28 @@ def bed_table(solution: Solution) -> Table:
     return Table("Beds", DataFrame(columns), note, file="beds")
 
 
-def profile_figure(solution: Solution, measured: Measured) -> Figure:
+def profile_panels(solution: Solution) -> dict[str, list[str]]:
+    """The four profiles worth a plot, each with its columns of the profiles: its own, and any of the gas in tubes."""
     sheet: Any = solution.sheet
-    frame, units, first = solution.profiles, profile_units(sheet), next(iter(sheet.stages))
+    if not sheet.stages:
+        return {name: [name] for name in solution.profiles.columns[1:5]}
+    first = next(iter(sheet.stages))
     shown = ["temperature", "conversion", f"y.{sheet.catalyst_of(first)[1].chemistry(sheet.spec.fluid).product}"]
     shown.append("pressure" if has_friction(sheet) else "effectiveness")
+    panels = {name: [sheet.profile_column(first, name)] for name in shown}
+    if (tubes := sheet.profile_column(first, "tube_temperature")) in solution.profiles:
+        panels["temperature"].append(tubes)
+    return panels
+
+
+def profile_figure(solution: Solution, measured: Measured) -> Figure:
+    frame, units = solution.profiles, profile_units(solution.sheet)
     figure, axes = new_figure(2, 2, sharex=True)
     across, position = labelled("catalyst volume", frame["position"], "m^3")
-    for axis, name in zip(axes, shown, strict=True):
-        column = sheet.profile_column(first, name)
+    for axis, (name, (column, *tubes)) in zip(axes, profile_panels(solution).items(), strict=True):
         axis.plot(position, display(name, frame[column], units[column])[0], label="model")
-        if name == "temperature" and (tubes := sheet.profile_column(first, "tube_temperature")) in frame:
-            axis.plot(
-                position, display(name, frame[tubes], "K")[0], "--", color=COLORS[2], label="model, gas in the tubes"
-            )
+        for gas in (display(name, frame[other], units[other])[0] for other in tubes):
+            axis.plot(position, gas, "--", color=COLORS[2], label="model, gas in the tubes")
         if points := marks(solution, name, measured):
             x, y = np.array(points).T
             x, y = display("catalyst volume", x, "m^3")[0], display(name, y, units[column])[0]
