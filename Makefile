@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint validation notebooks benchmarks
+.PHONY: run test lint docs reference validation notebooks benchmarks
 
 run: $(VENV)/.run
 	$(BIN)/synloop run three-bed
@@ -15,6 +15,12 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --builder html docs build/site
+
+reference: $(VENV)/.run
+	$(BIN)/python scripts/unit_types.py
 
 validation: $(VENV)/.run
 	$(BIN)/python scripts/validation.py

@@ -22,14 +22,15 @@ html_css_files = ["site.css"]
 html_show_copyright = html_copy_source = False
 
 
-def _equations(writer, node):
-    """As MathML, which browsers draw by themselves. A blank line parts two equations."""
-    drawn = "".join(convert(equation, display="block") for equation in node.astext().split("\n\n"))
+def _equation(writer, node):
+    """As MathML, which browsers draw by themselves."""
+    is_block = isinstance(node, nodes.math_block)
+    drawn = convert(node.astext(), display="block" if is_block else "inline").replace("\\_", "_")
     if "\\" in drawn:
         raise ValueError(f"An equation has an unknown command: {node.astext()}")
-    writer.body.append(f'<div class="equations">{drawn}</div>')
+    writer.body.append(f'<div class="equations">{drawn}</div>' if is_block else drawn)
     raise nodes.SkipNode
 
 
 def setup(app):
-    app.add_html_math_renderer("mathml", block_renderers=(_equations, None))
+    app.add_html_math_renderer("mathml", (_equation, None), (_equation, None))

@@ -20,9 +20,8 @@ _HEAD = """# Unit types and their keys
 
 <!-- Written by scripts/unit_types.py from the schema. Run `make reference` after changing a unit. -->
 
-The keys of a `[unit.NAME]` table, for each `type`. [Plants](plants.md) says how units are joined, and what their results
-are. Limits are in SI here, and a case may use any unit. Every number with limits is an input, `unit.NAME.KEY`, unless it
-is a whole number.
+The keys of a `[unit.NAME]` table, for each `type`. [Plants](plants.md) says how units are joined, and what their
+results are. Limits are in SI here, and a case may use any unit. A key's dotted name is `unit.NAME.KEY`.
 """
 _PORTS = {typing.get_args(Inlet)[1]: "that it takes", typing.get_args(Outlet)[1]: "that it makes"}
 
@@ -47,7 +46,9 @@ def quantity(kind: Quantity) -> str:
 def takes(key: str, field: FieldInfo) -> str:
     found = [*parts(field.annotation), *field.metadata]
     origins = {typing.get_origin(part) for part in found}
-    many = "a list of " * (list in origins) + "a table by name, each " * (dict in origins) + "two of " * (tuple in origins)
+    many = (
+        "a list of " * (list in origins) + "a table by name, each " * (dict in origins) + "two of " * (tuple in origins)
+    )
     if sections(field):
         return f"{many}tables, with the keys `{key}.N.KEY`"
     for part in found:
@@ -61,7 +62,7 @@ def takes(key: str, field: FieldInfo) -> str:
     if int in found:
         ends = {end: getattr(part, end) for part in found for end in ("ge", "le") if hasattr(part, end)}
         return f"a whole number, {ends['ge']} to {ends['le']}" if len(ends) == 2 else "a whole number"
-    return "`true` or `false`" if bool in found else "text" if str in found else "see its page"
+    return "`true` or `false`" if bool in found else "text" if str in found else "any value"
 
 
 def default(key: str, field: FieldInfo, one_of: tuple[str, ...]) -> str:
@@ -76,7 +77,9 @@ def rows(schema: type[Section], prefix: str = "") -> Iterator[str]:
     lines = []
     for key, field in schema.model_fields.items():
         if key != "type":
-            lines.append(f"| `{prefix}{key}` | {takes(key, field)} | {default(key, field, getattr(schema, 'one_of', ()))} |")
+            lines.append(
+                f"| `{prefix}{key}` | {takes(key, field)} | {default(key, field, getattr(schema, 'one_of', ()))} |"
+            )
             lines += [row for inner in sections(field) for row in rows(inner, f"{key}.N.")]
     yield from sorted(lines, key=lambda line: " stream" not in line)
 

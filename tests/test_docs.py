@@ -3,6 +3,7 @@
 import ast
 import json
 import re
+import runpy
 import shlex
 from importlib import import_module
 from pathlib import Path
@@ -55,6 +56,16 @@ def test_links_lead_to_files_and_the_readme_lists_every_page():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     readme = PAGES[0].read_text("utf-8")
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_every_page_is_in_a_group_of_the_site():
+    listed = re.findall(r"^   ([\w-]+)$", (ROOT / "docs/index.rst").read_text("utf-8"), re.M)
+    assert sorted(listed) == sorted(page.stem for page in PAGES[1:]), "Put each page under one group of docs/index.rst."
+
+
+def test_the_reference_of_unit_types_is_that_of_the_schema():
+    page = runpy.run_path(str(ROOT / "scripts/unit_types.py"))["page"]()
+    assert (ROOT / "docs/unit-types.md").read_text("utf-8") == page, "Run `python scripts/unit_types.py`."
 
 
 def test_the_manual_imports_only_public_names():

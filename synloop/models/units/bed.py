@@ -20,7 +20,10 @@ _WALL = ("heat_transfer_coefficient", "specific_area", "tubes", "tube_diameter")
 
 
 class Bed(Unit, Packing):
-    """The equations are those of `FixedBed` and its cooled kinds. A `pressure_drop` is lost behind the catalyst."""
+    """Catalyst in plug flow: adiabatic, isothermal, cooled by a coolant or cooled by gas in tubes.
+
+    The equations are those of `FixedBed` and its cooled kinds. A `pressure_drop` is lost behind the catalyst.
+    """
 
     kind: ClassVar[str] = "bed"
     trouble: ClassVar[str] = "The conditions are likely beyond what the rate law or the equation of state describes."

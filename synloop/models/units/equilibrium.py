@@ -112,7 +112,7 @@ def reactants_of(chemistry: ReactionSet) -> list[str]:
 
 
 class Equilibrium(Unit, Reactor):
-    """The equations are those of `EquilibriumReactor`."""
+    """A gas at chemical equilibrium, as in `EquilibriumReactor`. With no temperature or duty it is adiabatic."""
 
     kind: ClassVar[str] = "equilibrium"
 
