@@ -266,6 +266,10 @@ def _unreadable(options: Sequence[tuple[Layout, Sheet]], columns: Mapping[str, s
             f"{head.label} has no column of time stamps: row {below[0].number} reads {_line(below[0])}. Add one, with "
             "times like 2025-03-01 14:00. A table of runs without times is for `synloop fit`."
         )
+    if row := next((row for row in head.rows[1:] if sum(cell in columns for cell in row.cells) == 1), None):
+        return InputError(
+            f"{head.label}: row {row.number} reads {_line(row)}. A line for each reading needs its time, tag and value."
+        )
     widest = max(head.rows, key=_width)
     wanted = f"none of those under [monitor.columns], such as {quoted(next(iter(columns)))}" if columns else "no tag"
     return InputError(

@@ -102,6 +102,8 @@ def test_tables_of_another_system_are_refused(case, tmp_path):
         case.fit(tmp_path / "h2_toluene.csv", CIJ)
     hydrogen.to_csv(tmp_path / "n2_ammonia.csv", index=False)  # a formula that the case does not have
     assert any("about n2 and NH3" in text for text in flash("H2", "NH3").fit(tmp_path / "n2_ammonia.csv", CIJ).warnings)
+    too_soluble = flash("H2", "NH3").fit(tie_lines("H2", -0.7), CIJ)
+    assert any("= -0.7 is far from what real mixtures need" in text for text in too_soluble.warnings)
     assert any("By its name" in text for text in flash("H2", "NH3").fit(tmp_path / "h2_toluene.csv", CIJ).warnings)
 
 

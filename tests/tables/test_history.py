@@ -140,6 +140,7 @@ def test_rows_that_cannot_be_read_are_named(read):
         ("", "is empty"),
         (FRAME.to_csv(index=False), "no column of time stamps"),
         (FRAME[:0].to_csv(), "no readings"),
+        (LONG[["Time", "Tag"]].to_csv(index=False), "needs its time, tag and value"),
         (FRAME.add_prefix("X").to_csv(), "monitor.columns"),
         ("PAR1 and no more", "cannot be read as Parquet"),
         ("Time,FI-1.PV\n13/01/2025,1\n01/13/2025,1\n", "is not day-first"),

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     from synloop.case import Case
 
 _MOST_SHOWN = 30
+_USUAL_CIJ = (-0.5, 1.5)
+"""A generous rule of thumb. Hydrogen in hydrocarbons, which needs the largest, takes 0.3 to 0.8."""
 
 
 class Measurements(Protocol):
@@ -116,6 +118,12 @@ class FitResult(ByName, OfCase):
             *(
                 f"The model fails before the profile interval of {name} ends, so that end is unknown."
                 for name in unclosed
+            ),
+            *(
+                f"{name} = {p['value']:.3g} is far from what real mixtures need. Check that the data are of this pair, "
+                "in this order, and check their units."
+                for name, p in self.parameters.items()
+                if name.startswith("properties.cij.") and not _USUAL_CIJ[0] <= p["value"] <= _USUAL_CIJ[1]
             ),
             *self._outliers(),
             *self._measurements.warnings(),
