@@ -146,7 +146,7 @@ def test_rows_that_cannot_be_read_are_named(read):
         ("Time,FI-1.PV\n13/01/2025,1\n01/13/2025,1\n", "is not day-first"),
         ("Time,FI-1.PV\n2025-01-01 00:00Z,1\n2025-01-02 00:00,1\n", "some have none"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_bad_exports(read, text, message):
     with pytest.raises(InputError, match=message):
