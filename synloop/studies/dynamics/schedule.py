@@ -32,7 +32,7 @@ def read_schedule(
 def _by_elapsed_time(
     source: Any, units: Mapping[str, tuple[str, ...]], headers: Mapping[str, str], spec: Any
 ) -> tuple[str, Columns, list[str]]:
-    from synloop.tables import read_table
+    from synloop.tables.table import read_table
 
     known = {"time": ("s",), **units}
     if hasattr(source, "columns"):  # plain numbers from Python are SI
