@@ -53,6 +53,8 @@ def absolute(x: Scalar) -> Scalar:
 
 def maximum(a: Scalar, b: Scalar) -> Scalar:
     """The larger of two, exactly. Its slope jumps where they are equal; `smooth_max` has no such kink."""
+    if isinstance(a, float) and isinstance(b, float):
+        return float(b if b > a or b != b else a)
     if all(isinstance(x, (float, int, np.ndarray, np.number)) for x in (a, b)):
         larger = np.maximum(a, b)
         return larger if larger.ndim else float(larger)

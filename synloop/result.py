@@ -83,7 +83,7 @@ class Result(ByName):
                 sheet.formula(str(name))
             except InputError as error:
                 raise (UnknownName(str(error)) if " " in str(name) else self._unknown(name)) from None
-        if self.solution.absent([name]):
+        if self.solution.lacks(name):
             raise UnknownName(no_value([name]))
         return self.solution[name]
 

@@ -11,11 +11,14 @@ import numpy as np
 from synloop.engine.phases import has_false_split
 from synloop.engine.solution import Solution
 from synloop.engine.system import System
+from synloop.engine.trail import Trail
 from synloop.schema.catalyst import MAX_ELEMENTS, Mesh
 
 NEARLY = 20.0
 """Up to this many times the tolerance, a standard mesh of twice the elements is likely to be enough."""
 _MOST_REFINEMENTS = 4
+_FROM_A_PREDICTION = 3
+"""Jacobians after which a prediction is given up for the last answer."""
 _SAME_STATE = 3.0
 """How far the top of a recycle may move with the mesh."""
 
@@ -27,8 +30,8 @@ class Meshes:
         self._make, self._mesh = make, mesh
         self._systems: dict[int, System] = {}
         self.base = self._system(mesh.elements)
-        self.last: dict[object, np.ndarray] = {}
-        """The last answer on each standard mesh, by the choice of given quantities."""
+        self.last: dict[object, Trail] = {}
+        """The last answers on each standard mesh, by the choice of given quantities."""
 
     def owns(self, solution: Solution) -> bool:
         return solution.system in self._systems.values()
@@ -49,9 +52,28 @@ class Meshes:
         """Newton's method on a system, from a state on any mesh."""
         return self.newton(system, given, system.laid(near.w, near.tracks, adapt=adapt))
 
-    def remember(self, solution: Solution) -> None:
-        if solution.system.has_standard_mesh(solution.w):
-            self.last[solution.system.square(solution.given)] = solution.w
+    def remember(self, solution: Solution, *, afresh: bool = False) -> None:
+        """`afresh` if it need not lie on the same branch as those before it."""
+        system, given = solution.system, solution.given
+        if afresh:
+            self.last = {square: trail.cut() for square, trail in self.last.items()}
+        if system.has_standard_mesh(solution.w):
+            if (square := system.square(given)) in self.last and not afresh:
+                self.last[square].add(given, solution.w)
+            else:
+                sizes = system.model.size + system.model.size_per_flow * system.sheet.flow_scale(given)
+                self.last[square] = Trail(given, solution.w, sizes)
+
+    def warm(self, system: System, given: Mapping[str, float], iterations: int = 40) -> tuple[Solution | None, bool]:
+        """From the last answers on this system; and whether their factors were enough to find it."""
+        square = system.square(given)
+        if (trail := self.last.get(square)) is None:
+            return None, False
+        predicted = trail.predict(given)
+        if predicted is not None and (solution := self.newton(system, given, predicted, _FROM_A_PREDICTION)):
+            return solution, square.newton.iterations == 0
+        solution = self.newton(system, given, trail.last, iterations)
+        return solution, predicted is None and square.newton.iterations == 0
 
     def standard(self, solution: Solution | None) -> Solution | None:
         """A solution on the first standard mesh if it is accurate, else the same on a finer one, if that is."""
@@ -90,8 +112,7 @@ class Meshes:
         return best
 
     def _finer(self, system: System, coarse: Solution) -> Solution | None:
-        start = self.last.get(system.square(coarse.given))
-        solution = None if start is None else self.newton(system, coarse.given, start)
+        solution = self.warm(system, coarse.given)[0]
         if solution is None or not solution.resembles(coarse):
             solution = self.moved(system, coarse.given, coarse, adapt=False)
         if solution is not None:

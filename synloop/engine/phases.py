@@ -7,6 +7,7 @@ import numpy as np
 
 from synloop.engine.model import Phases
 from synloop.engine.solution import Solution
+from synloop.engine.survey import COLDEST_GAS
 from synloop.errors import SolveError
 from synloop.models.phase_split import rough_unknowns
 from synloop.models.results import Stream
@@ -64,6 +65,8 @@ class DewTest:
         self._margin: Evaluator | None = None
 
     def doubtful(self, solution: Solution) -> Iterator[str]:
+        if solution.surveyed[COLDEST_GAS] >= self._never_liquid:
+            return
         rows = solution.stream_rows
         for row in np.flatnonzero(self._is_gas & (rows[:, 0] < self._never_liquid)):
             self._margin = self._margin or self._compile()

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 from synloop.engine.formulas import Formula
 from synloop.engine.model import Model, Stage, Tear
 from synloop.errors import InputError, suggestion
 from synloop.models.results import Peak, Reading
+from synloop.properties.fluid import Fluid
 from synloop.quantities.expressions import parse
 from synloop.quantities.units import quoted
 from synloop.schema.results import Derived, derive
@@ -29,8 +31,22 @@ class Sheet:
         """The case's [results], each after those that it uses. They are no part of the compiled model."""
         self.results: dict[str, Reading | Peak | Derived] = {**model.results, **self.derived}
         self.stages: dict[str, Stage] = model.stages
+        self.pairs = {f"properties.{key}": key for key in spec.fluid.parameters}
+        self._fluid: tuple[dict[str, float] | None, Fluid] = None, spec.fluid
         self.labels = {name: name for name in model.streams}
         """The streams that a stream table shows, by their labels there."""
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Of every result, and then of every other input."""
+        return list(dict.fromkeys([*self.results, *self.inputs]))
+
+    def fluid_at(self, values: Any) -> Fluid:
+        """The fluid with the pair parameters that these values have. It is made anew only if they have changed."""
+        parameters, (last, fluid) = {key: values[name] for name, key in self.pairs.items()}, self._fluid
+        if parameters != last:
+            self._fluid = _, fluid = parameters, self.spec.fluid.with_parameters(parameters)
+        return fluid
 
     def unit(self, name: str) -> str:
         """The SI unit of a result, an input or an expression of them."""

@@ -186,18 +186,16 @@ class PlantSimulator(Simulator):
     def _warm(self, given: dict[str, float]) -> Solution | None:
         """From the last solution, if that leads to the state that a search would find."""
         meshes, anchor = self._compiled.meshes, self._compiled.anchor
-        square = meshes.base.square(given)
-        start, tears = meshes.last.get(square), [tear for tear in meshes.base.model.tears if tear.top not in given]
-        if start is None or (tears and (anchor is None or anchor.given.keys() != given.keys())):
+        tears = [tear for tear in meshes.base.model.tears if tear.top not in given]
+        if tears and (anchor is None or anchor.given.keys() != given.keys()):
             return None
         is_lit = any(tear.kind == "heat" for tear in tears)
         if anchor and is_lit and any(abs(given[name] - old) > _NEAR * abs(old) for name, old in anchor.given.items()):
             return None
-        solution = meshes.newton(meshes.base, given, start, 12 if tears else 40)
+        solution, kept_its_branch = meshes.warm(meshes.base, given, 12 if tears else 40)
         if solution is None or not self._has_real_feed(solution):
             return None
-        if anchor and tears:
-            kept_its_branch = square.newton.iterations == 0  # old factors diverge across a turning point
+        if anchor and tears:  # old factors diverge across a turning point
             if not solution.is_beside(anchor, 2 * STEP) or not (kept_its_branch or solution.is_stable):
                 return None
             solution.extinguished = False if is_lit else None
@@ -233,7 +231,7 @@ class PlantSimulator(Simulator):
         if solution is None:
             raise Stuck(compiled.paths.sheet.trouble(state.furthest_unit(given)), state)
         if remember and first is not None:
-            compiled.meshes.remember(first)
+            compiled.meshes.remember(first, afresh=True)
         solution.extinguished = state.extinguished
         return solution
 

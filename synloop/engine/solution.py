@@ -1,14 +1,16 @@
 """One steady state of a flowsheet. Its results, profiles and derivatives are worked out when they are asked for."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from synloop.engine import survey
 from synloop.engine.model import IDLE, STEP, Tear
+from synloop.engine.screens import Screen, Symbolic
 from synloop.engine.system import LOCK, System
 from synloop.errors import InputError, SolveError, suggestion
 from synloop.models.results import Peak, Stream
@@ -57,6 +59,7 @@ class Solution:
     """Whether a recycle of heat has gone out. It is known, at no cost, where the feed temperature was given."""
     others: Callable[[], list["Solution"]] | None = None
     """Finds all steady states at these inputs, so that the warnings can name them."""
+    _surveyed: list[float] | None = None
 
     def __init__(
         self, system: System, given: Mapping[str, float], w: np.ndarray, tracks: dict[str, Track] | None = None
@@ -75,16 +78,18 @@ class Solution:
             bed, profile, position = self._locate(name)
             x, y = self.profile(bed, name.along), self.profile(bed, profile)
             return float(collocation.interpolate(x, y, self._points, position)[0])
-        if name in self.system.rows:
-            return float(self._readings[self.system.rows[name]])
-        if name in self.system.slots:
-            return float(self.w[self.system.slots[name]])
-        if name in self.system.detail_rows:
-            return float(self._details[self.system.detail_rows[name]])
+        system = self.system
+        if name in system.slots and name not in system.rows:
+            return float(self.w[system.slots[name]])
+        if (row := system.survey.rows.get(name)) is not None:
+            return self.surveyed[row]
         if isinstance(result := self.sheet.results.get(name) or self.system.model.details.get(name), Peak):
-            _, place, temperature = self._peak(result)
-            return place if result.place else temperature
-        formula = self.sheet.formula(name)
+            return self._peak(result)[1] if result.place else max(self._highest(bed, result) for bed in result.beds)
+        return self.evaluate(name)
+
+    def evaluate(self, expression: str) -> float:
+        """A derived result or an expression; NaN if it has no value."""
+        formula = self.sheet.formula(expression)
         if formula is None or not self._absent.isdisjoint(formula.terms):
             return math.nan
         number = float(formula.value(self.__getitem__))
@@ -92,27 +97,59 @@ class Solution:
 
     def absent(self, names: Iterable[str | At]) -> list[str]:
         """Those of these results that have no value: a phase or an event is absent, or an expression undefined."""
-        named = (name for name in names if isinstance(name, str))
-        return [n for n in named if n in self._absent or (n not in self.system.slots and self._is_undefined(n))]
+        return [name for name in names if isinstance(name, str) and self.lacks(name)]
 
-    def _is_undefined(self, name: str) -> bool:
+    def lacks(self, name: str) -> bool:
+        if name in self._absent:
+            return True
+        if (
+            name in self.system.rows
+            or name in self.given
+            or (name not in self.sheet.results and name in self.system.slots)
+        ):
+            return False
         return self.sheet.formula(name) is not None and math.isnan(self[name])
 
     @cached_property
     def _absent(self) -> set[str]:
         return self.sheet.absent(self)
 
+    @property
+    def surveyed(self) -> list[float]:
+        """The numbers of the system's survey."""
+        if self._surveyed is None:
+            self._surveyed = self.system.surveyed.numbers(self.w)
+        return self._surveyed
+
     @cached_property
     def values(self) -> dict[str, float]:
         """Every result that has a value, and then every input."""
-        absent = self._absent.union(self.absent(self.sheet.derived))
-        known = dict(zip(self.system.rows, self._readings.tolist(), strict=True))
-        names = (name for name in (*self.sheet.results, *self.sheet.inputs) if name not in absent)
-        return {name: known[name] if name in known else self[name] for name in names}
+        names, absent = self.sheet.names, self._absent.union(self.absent(self.sheet.derived))
+        return {name: number for name, number in zip(names, self.numbers.tolist(), strict=True) if name not in absent}
 
-    @cached_property
+    @property
+    def numbers(self) -> np.ndarray:
+        """The values of the sheet's `names`, with NaN for those that have none."""
+        system, names = self.system, self.sheet.names
+
+        def plan() -> tuple[np.ndarray, list[str]]:
+            places = {name: len(self.surveyed) + slot for name, slot in system.slots.items()}
+            places |= {name: system.survey.rows[name] for name in system.rows}
+            others = [name for name in names if name not in places]
+            places |= {name: place for place, name in enumerate(others, len(self.surveyed) + len(self.w))}
+            return np.array([places[name] for name in names]), others
+
+        places, others = system.cached("numbers", plan)
+        numbers: np.ndarray = np.concatenate([self.surveyed, self.w, [self[name] for name in others]])[places]
+        if self._absent:
+            numbers[[name in self._absent for name in names]] = math.nan
+        return numbers
+
+    @property
     def mesh_error(self) -> float:
         """The estimate of the largest error within an element of any bed, K."""
+        if math.isfinite(self.surveyed[survey.TOTAL]):
+            return self.surveyed[survey.MESH_ERROR]
         return float(np.abs(self.system.column("errors")(self.w)).max(initial=0.0))
 
     @cached_property
@@ -140,7 +177,9 @@ class Solution:
     def broken_limit(self, units: Sequence[str] | None = None) -> str | None:
         """The message of the first limit that is not kept, of all units or of some."""
         limits = self.system.model.limits
-        for row in np.flatnonzero(self.system.column("limits")(self.w) < 0) if limits else ():
+        if not limits or self.surveyed[survey.LEAST_MARGIN] >= 0:
+            return None
+        for row in np.flatnonzero(self.system.column("limits")(self.w) < 0):
             if units is None or limits[row].unit in units:
                 return worded(limits[row].message, {key: self[name] for key, name in limits[row].values.items()})
         return None
@@ -148,11 +187,10 @@ class Solution:
     @cached_property
     def stream_rows(self) -> np.ndarray:
         """For each stream: T, P, the molar flow, the vapour fraction, Z and the mole fractions."""
-        return self.system.column("streams")(self.w).reshape(len(self.system.model.streams), -1)
+        return np.array(self.surveyed[self.system.survey.all_streams]).reshape(len(self.system.model.streams), -1)
 
     def stream(self, name: str) -> Stream:
-        row = self.system.cached("streams", lambda: {name: k for k, name in enumerate(self.system.model.streams)})[name]
-        T, P, flow, vapor, _, *y = self.stream_rows[row].tolist()
+        T, P, flow, vapor, _, *y = self.surveyed[self.system.survey.streams[name]]
         return Stream(T, P, flow, dict(zip(self.sheet.spec.fluid.names, y, strict=True)), vapor)
 
     @cached_property
@@ -249,8 +287,7 @@ class Solution:
     @cached_property
     def fluid(self) -> Fluid:
         """The fluid, with the pair parameters of this solution."""
-        fluid: Fluid = self.sheet.spec.fluid
-        return fluid.with_parameters({key: self[f"properties.{key}"] for key in fluid.parameters})
+        return self.sheet.fluid_at(self.given if self.sheet.pairs.keys() <= self.given.keys() else self)
 
     @cached_property
     def profiles(self) -> "DataFrame":
@@ -262,6 +299,14 @@ class Solution:
             nodes = self._profiles[bed, name] = self.system.column((bed, name))(self.w)
             nodes.flags.writeable = False
         return self._profiles[bed, name]
+
+    def span(self, bed: str, name: str) -> list[float]:
+        """The lowest and the highest "temperature" or "pressure" at the nodes of a bed."""
+        return self.surveyed[self.system.survey.spans[bed, name]][:2]
+
+    def passes(self, key: Hashable, margins: Callable[[Symbolic], Iterable[Any]]) -> bool:
+        """True only if all these expressions are positive here. False proves nothing: the caller then looks closely."""
+        return bool(self.system.cached((Screen, key), Screen).passes(self, margins))
 
     def follow(self, changes: Mapping[str, float]) -> "Solution":
         """The steady state that this one turns into on the same mesh, so that results change smoothly.
@@ -283,7 +328,7 @@ class Solution:
                 tangents[system.slots[moved], column] = slope
         slots = np.flatnonzero(tangents.any(axis=1)).tolist()
         with LOCK:
-            push = system.input_jacobian(slots)(self.w) @ tangents[slots]
+            push = system.input_jacobian(slots).times(self.w, tangents[slots])
             tangents[square.unknowns] = square.newton.solve_linear(self.w, -push)
         return tangents
 
@@ -315,22 +360,18 @@ class Solution:
 
         return np.array([row(name) for name in results]).reshape(len(results), tangents.shape[1])
 
-    @cached_property
-    def _readings(self) -> np.ndarray:
-        return self.system.readings(self.w).clip(*self.system.ranges)
-
-    @cached_property
-    def _details(self) -> np.ndarray:
-        return self.system.column("details")(self.w)
-
     def _returned(self, tear: Tear) -> float:
         return self.stream(tear.stream).molar_flow
 
     def _backwards(self, tolerance: float) -> str | None:
         """Words for a flow that is negative by more than this share."""
-        rows = self.stream_rows
-        if rows[:, 2].min() >= 0 and rows[:, 5:].min() >= -tolerance:
+        found = self.surveyed if self.system.model.streams else [math.nan]
+        if (
+            math.isfinite(found[survey.TOTAL])
+            and min(found[survey.LEAST_FLOW], found[survey.LEAST_FRACTION] + tolerance) >= 0
+        ):
             return None
+        rows = self.stream_rows
         names, least = list(self.system.model.streams) or list(self.streams), self.least_flow
         for row in np.flatnonzero(~(rows[:, 2] > -least)):
             return f"a negative flow in the stream '{names[row]}'"
@@ -368,6 +409,13 @@ class Solution:
     @property
     def _points(self) -> int:
         return int(self.sheet.spec.mesh.points)
+
+    def _highest(self, bed: str, peak: Peak) -> float:
+        if peak.profile == "temperature":
+            _, at_a_node, bound = self.surveyed[self.system.survey.spans[bed, peak.profile]]
+            if bound <= at_a_node:
+                return at_a_node
+        return self._peak(replace(peak, beds=(bed,)))[2]
 
     def _peak(self, peak: Peak) -> tuple[str, float, float]:
         """The bed, the place in it and the temperature."""

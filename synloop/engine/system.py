@@ -1,6 +1,5 @@
 """A compiled model made ready to evaluate: its equations and results as fast functions, each built on first use."""
 
-import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import cached_property
 from threading import RLock
@@ -11,6 +10,7 @@ import numpy as np
 
 from synloop.engine.model import IDLE, Model
 from synloop.engine.sheet import Sheet
+from synloop.engine.survey import Survey
 from synloop.models.results import Reading
 from synloop.numerics.functions import Evaluator, Jacobian, differentiate, select
 from synloop.numerics.marching import Track
@@ -19,16 +19,12 @@ from synloop.numerics.newton import Newton
 LOCK = RLock()
 """Compiled functions keep state between calls, so threads take turns."""
 
-_NEVER_NEGATIVE = re.compile(r"\.(molar_flow|mass_flow|vapor_fraction)$|\.(x|y|y_dry)\.[^.]*$")
-_AT_MOST_ALL = re.compile(r"(^|\.)(conversion|vapor_fraction)$")
-
 
 class Probe:
     """Some expressions of the `slots` of the vector."""
 
     def __init__(self, symbols: ca.SX, slots: np.ndarray, column: ca.SX) -> None:
         self._symbols, self._slots, self._column = select(symbols, slots), slots, column
-        self._matrix: Any = None
 
     @cached_property
     def _values(self) -> Evaluator:
@@ -42,14 +38,17 @@ class Probe:
         with LOCK:
             return self._values(w[self._slots])
 
+    def numbers(self, w: np.ndarray) -> list[float]:
+        with LOCK:
+            values = self._values
+            values.input[:] = w[self._slots]
+            values.run()
+            return values.output.tolist()  # type: ignore[no-any-return]
+
     def slopes(self, w: np.ndarray, tangents: np.ndarray) -> np.ndarray:
         """The change of each expression along each column of `tangents`."""
         with LOCK:
-            if self._matrix is None:
-                self._matrix = self._jacobian(w[self._slots])
-            else:  # a new sparse matrix would cost more than its entries do
-                self._matrix.data = self._jacobian.values(w[self._slots])
-            return self._matrix @ tangents[self._slots]
+            return self._jacobian.times(w[self._slots], tangents[self._slots])
 
 
 class Square:
@@ -60,6 +59,7 @@ class Square:
         self.slots = np.array([model.slots[name] for name in given], np.intp)
         self.unknowns = np.setdiff1d(np.union1d(model.free, list(model.slots.values())), self.slots).astype(np.intp)
         self._size, self._size_per_flow = model.size[self.unknowns], model.size_per_flow[self.unknowns]
+        self._flow, self._typical = 0.0, self._size
 
     @cached_property
     def newton(self) -> Newton:
@@ -69,7 +69,9 @@ class Square:
 
     def typical(self, flow: float) -> np.ndarray:
         """A floor on the magnitude of each unknown, at this molar flow of feed."""
-        return self._size + self._size_per_flow * flow
+        if flow != self._flow:
+            self._flow, self._typical = flow, self._size + self._size_per_flow * flow
+        return self._typical
 
 
 class System:
@@ -77,13 +79,11 @@ class System:
 
     def __init__(self, model: Model, sheet: Sheet) -> None:
         self.model, self.sheet, self.slots = model, sheet, model.slots
-        self.rows, self.detail_rows = (
-            {name: row for row, name in enumerate(name for name in named if isinstance(named[name], Reading))}
-            for named in (model.results, model.details)
-        )
+        readings = (name for name, result in model.results.items() if isinstance(result, Reading))
+        self.rows = {name: row for row, name in enumerate(readings)}
         grids = [stage.course.grid for stage in model.stages.values()]
         self._widths = np.concatenate([np.empty(0, np.intp), *(grid.widths for grid in grids)])
-        self._standard_widths = np.concatenate([[], *(np.diff(grid.standard) for grid in grids)])
+        self._standard_widths = np.concatenate([[], *(np.diff(grid.standard) for grid in grids)]).tobytes()
         self._made: dict[Any, Any] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -136,10 +136,12 @@ class System:
         return self.column("results")
 
     @cached_property
-    def ranges(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of the readings. A solution that is outside them by more than rounding is refused for its streams."""
-        least = [0.0 if _NEVER_NEGATIVE.search(name) else -np.inf for name in self.rows]
-        return np.array(least), np.array([1.0 if _AT_MOST_ALL.search(name) else np.inf for name in self.rows])
+    def survey(self) -> Survey:
+        return Survey(self.model)
+
+    @cached_property
+    def surveyed(self) -> Probe:
+        return self.probe(self.survey.column)
 
     def input_jacobian(self, slots: Sequence[int]) -> Jacobian:
         """The derivatives of the residuals with respect to some given quantities."""
@@ -152,7 +154,7 @@ class System:
         return np.maximum(abs(w[square.unknowns]), square.typical(self.sheet.flow_scale(given)))
 
     def has_standard_mesh(self, w: np.ndarray) -> bool:
-        return bool((w[self._widths] == self._standard_widths).all())
+        return w[self._widths].tobytes() == self._standard_widths
 
     def tracks(self, w: np.ndarray) -> dict[str, Track]:
         """The profiles of a solution, to be laid on another mesh."""

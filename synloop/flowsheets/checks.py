@@ -50,7 +50,7 @@ def properties(solution: Solution) -> list[str]:
     streams = [s for s in map(solution.stream, solution.system.model.streams) if s.molar_flow > solution.least_flow]
     temperatures, fluid = [stream.temperature for stream in streams], solution.fluid
     for bed in solution.sheet.stages:
-        temperatures += solution.profile(bed, "temperature").tolist()
+        temperatures += solution.span(bed, "temperature")
     melting = max(pure.melting_point or 0.0 for pure in fluid.components.values())
     flashes = (flash_of(solution, stream) for stream in streams if stream.temperature < melting)
     return property_warnings(solution.sheet, temperatures, [state for f in flashes if f for _, state in f.phases])

@@ -1,7 +1,6 @@
 """One vessel that is no network of units, as the flash and the Berty reactor are. It starts itself, in Pyomo."""
 
-from collections.abc import Iterable, Mapping
-from functools import cached_property
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -96,24 +95,3 @@ class Vessel(Sheet):
         model = export(self.model, self.graph, self._constraints, solution)
         model.inputs, model.results = dict(self.variables), self._expressions
         return model
-
-
-class VesselSolution(Solution):
-    """It holds a Pyomo model, so a copy is solved anew."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _solved, (self.simulator, self.sheet.spec, dict(self.given))
-
-    simulator: type
-
-    @cached_property
-    def stream_rows(self) -> np.ndarray:
-        streams: Iterable[Any] = self.streams.values()
-        return np.array(
-            [[s.temperature, s.pressure, s.molar_flow, s.vapor_fraction, 1.0, *s.y.values()] for s in streams]
-        )
-
-
-def _solved(simulator: type, spec: Any, given: dict[str, float]) -> Solution:
-    solution: Solution = simulator(spec).solve_given(given)
-    return solution

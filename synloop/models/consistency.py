@@ -1,11 +1,10 @@
 """Whether a rate law stops where the components' data put the equilibrium."""
 
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from synloop.algebra import Scalar
+from synloop.algebra import Scalar, exp, log, maximum, minimum
 from synloop.constants import P_STANDARD
 from synloop.errors import InputError
 from synloop.models.kinetics import Chemistry, Gas
@@ -26,7 +25,33 @@ class _Exact(Gas):
     """A gas whose traces do not level off, since an equilibrium may lie among them."""
 
     def mole_fraction(self, name: str, *, positive: bool = False) -> Scalar:
-        return max(self.mole_fractions[self.own_name(name)], 1e-200)
+        return maximum(self.mole_fractions[self.own_name(name)], 1e-200)
+
+
+def _windows(chemistry: Chemistry, state: "State") -> Iterator[tuple[int, Scalar, Scalar, Scalar]]:
+    """For each reaction whose K is known: ln K in mole fractions, and the range within which its rate should turn."""
+    for index, reaction in enumerate(chemistry.reactions):
+        pures = [(nu, chemistry.fluid.components[name]) for name, nu in reaction.items()]
+        if all(gives_k(pure) for _, pure in pures):
+            ideal = formation_ln_k(pures, state.temperature) - sum(reaction.values()) * log(state.pressure / P_STANDARD)
+            real = ideal - sum(nu * state.ln_phi(name) for name, nu in reaction.items())
+            slack = math.log(TOLERANCE) * sum(map(abs, reaction.values())) / 2
+            yield index, real, minimum(ideal, real) - slack, maximum(ideal, real) + slack
+
+
+def _rate_at(
+    chemistry: Chemistry, constants: Mapping[str, Scalar], gas: Gas, index: int, ln_quotient: Scalar
+) -> Scalar:
+    y = _with_quotient(gas.mole_fractions, chemistry.reactions[index], ln_quotient)
+    return chemistry.as_written(_Exact(**vars(gas) | {"mole_fractions": y}), constants)[index]
+
+
+def equilibrium_margins(chemistry: Chemistry, constants: Mapping[str, Scalar], state: "State") -> Iterator[Scalar]:
+    """If these are positive, there is no warning. The constants and the state may hold expressions."""
+    gas = chemistry.gas(state)
+    for index, _, low, high in _windows(chemistry, state):
+        yield _rate_at(chemistry, constants, gas, index, low)
+        yield -_rate_at(chemistry, constants, gas, index, high)
 
 
 def equilibrium_warnings(chemistry: Chemistry, constants: Mapping[str, float], state: "State") -> list[str]:
@@ -35,26 +60,17 @@ def equilibrium_warnings(chemistry: Chemistry, constants: Mapping[str, float], s
     The law's K is the reaction quotient at which its rate changes sign. It may agree with the data's K as that of an
     ideal gas or of the real one, since a law in partial pressures takes up the fugacity coefficients of its own range.
     """
-    gas, messages = _Exact(**vars(chemistry.gas(state))), []
-    for index, reaction in enumerate(chemistry.reactions):
-        pures = [(nu, chemistry.fluid.components[name]) for name, nu in reaction.items()]
-        if not all(gives_k(pure) for _, pure in pures):
-            continue
-        ideal = formation_ln_k(pures, state.temperature) - sum(reaction.values()) * math.log(
-            state.pressure / P_STANDARD
-        )
-        real = ideal - sum(nu * state.ln_phi(name) for name, nu in reaction.items())
-        slack = math.log(TOLERANCE) * sum(map(abs, reaction.values())) / 2
+    gas, messages = chemistry.gas(state), []
+    for index, real, low, high in _windows(chemistry, state):
+        reaction = chemistry.reactions[index]
 
         def rate(ln_quotient: float, index: int = index) -> float:
-            y = _with_quotient(state.mole_fractions, chemistry.reactions[index], ln_quotient)
             try:
-                value = chemistry.as_written(replace(gas, mole_fractions=y), constants)[index]
+                value = _rate_at(chemistry, constants, gas, index, ln_quotient)
             except (ArithmeticError, ValueError, TypeError, InputError):
                 return math.nan
             return math.nan if isinstance(value, complex) else float(value)
 
-        low, high = min(ideal, real) - slack, max(ideal, real) + slack
         before, after = rate(low), rate(high)
         if before < 0 < after:
             messages.append(
@@ -76,13 +92,12 @@ def gives_k(pure: "Component") -> bool:
     return has_formation_data and len(pure.heat_capacity) > 1
 
 
-def _with_quotient(y: Mapping[str, float], reaction: Mapping[str, float], ln_quotient: float) -> dict[str, float]:
+def _with_quotient(y: Mapping[str, Scalar], reaction: Mapping[str, float], ln_quotient: Scalar) -> dict[str, Scalar]:
     """A gas with this sum of nu ln y: equal shares of the reaction's species, with one side thinned."""
     share = 1 / len(reaction)
     excess = ln_quotient - sum(reaction.values()) * math.log(share)
-    thinned = {name: nu for name, nu in reaction.items() if nu * excess < 0}
-    factor = math.exp(excess / sum(thinned.values())) if thinned else 1.0
-    return {**y, **{name: share * factor if name in thinned else share for name in reaction}}
+    sides = {is_made: sum(nu for nu in reaction.values() if (nu > 0) == is_made) for is_made in (False, True)}
+    return {**y, **{name: share * exp(minimum(excess / sides[nu > 0], 0.0)) for name, nu in reaction.items()}}
 
 
 def _stop(rate: Callable[[float], float], near: float, sign: float) -> float | None:

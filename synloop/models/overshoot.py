@@ -1,8 +1,9 @@
 """Whether a bed has taken its gas past the equilibrium of the components' data."""
 
-import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from synloop.algebra import Scalar, log, maximum
 from synloop.constants import P_STANDARD
 from synloop.models.consistency import gives_k
 from synloop.models.kinetics import Chemistry
@@ -18,6 +19,30 @@ SHARE, LEAST = 0.25, 1e-4
 """A scarce species may pass by this share of its equilibrium fraction, or by the least amount."""
 
 
+def _reacting(chemistry: Chemistry) -> list[str]:
+    return [name for name in chemistry.fluid.names if any(name in reaction for reaction in chemistry.reactions)]
+
+
+def _change(chemistry: Chemistry, inlet: "State", outlet: "State") -> tuple[dict[str, Scalar], Scalar]:
+    """The moles made of each species per kg, which is conserved; and ln K of that change, in mole fractions."""
+    start, end, pures = inlet.mole_fractions, outlet.mole_fractions, chemistry.fluid.components
+    made = {j: end[j] / outlet.molar_mass - start[j] / inlet.molar_mass for j in _reacting(chemistry)}
+    ln_k = formation_ln_k([(n, pures[j]) for j, n in made.items()], outlet.temperature)
+    return made, ln_k - sum(n * (outlet.ln_phi(j) + log(outlet.pressure / P_STANDARD)) for j, n in made.items())
+
+
+def _ln_quotient(made: Mapping[str, Scalar], y: Mapping[str, Scalar]) -> Scalar:
+    return sum(n * log(maximum(y[j], 1e-300)) for j, n in made.items())
+
+
+def overshoot_margins(chemistry: Chemistry, inlet: "State", outlet: "State") -> list[Scalar]:
+    """If these are positive, there is no warning. The states may hold expressions."""
+    if not all(gives_k(chemistry.fluid.components[j]) for j in _reacting(chemistry)):
+        return []
+    made, ln_ky = _change(chemistry, inlet, outlet)
+    return [ln_ky - _ln_quotient(made, outlet.mole_fractions)]
+
+
 def overshoot_warnings(chemistry: Chemistry, inlet: "State", outlet: "State", label: str = "the bed") -> list[str]:
     """A warning if the Gibbs energy, at the outlet's T and P, is least before the change from inlet to outlet is done.
 
@@ -25,18 +50,16 @@ def overshoot_warnings(chemistry: Chemistry, inlet: "State", outlet: "State", la
     coefficients keep their values at the outlet. The states hold plain numbers.
     """
     start, end, pures = inlet.mole_fractions, outlet.mole_fractions, chemistry.fluid.components
-    names = [name for name in pures if any(name in reaction for reaction in chemistry.reactions)]
+    names = _reacting(chemistry)
     if max(abs(end[j] - start[j]) for j in names) < LEAST or not all(gives_k(pures[j]) for j in names):
         return []
-    made = {j: end[j] / outlet.molar_mass - start[j] / inlet.molar_mass for j in names}  # per kg, which is conserved
-    ln_k = formation_ln_k([(n, pures[j]) for j, n in made.items()], outlet.temperature)
-    ln_ky = ln_k - sum(n * (outlet.ln_phi(j) + math.log(outlet.pressure / P_STANDARD)) for j, n in made.items())
+    made, ln_ky = _change(chemistry, inlet, outlet)
 
     def fractions(progress: float) -> dict[str, float]:
         return {j: start[j] + progress * (end[j] - start[j]) for j in names}
 
     def is_past(progress: float) -> bool:
-        return bool(sum(made[j] * math.log(max(y, 1e-300)) for j, y in fractions(progress).items()) > ln_ky)
+        return bool(_ln_quotient(made, fractions(progress)) > ln_ky)
 
     if not is_past(1.0):
         return []

@@ -31,7 +31,7 @@ def to_coefficients(points: int) -> np.ndarray:
 
 
 @cache
-def _to_bernstein(points: int) -> np.ndarray:
+def to_bernstein(points: int) -> np.ndarray:
     """Likewise, into Bernstein coefficients, the largest of which the polynomial cannot exceed within its element."""
     orders = range(points + 1)
     return np.array([[comb(i, j) / comb(points, j) for j in orders] for i in orders]) @ to_coefficients(points)
@@ -71,7 +71,7 @@ def peak(x: np.ndarray, y: np.ndarray, points: int) -> tuple[float, float]:
     best = float(x[top]), float(y[top])
     for start in {max(top - 1, 0) // points * points, min(top, len(y) - 2) // points * points}:
         rise = y[start : start + points + 1] - y[top]
-        if max((_to_bernstein(points) @ rise).tolist()) < 1e-11:
+        if max((to_bernstein(points) @ rise).tolist()) < 1e-11:
             continue
         coefficients = to_coefficients(points) @ rise
         for root in poly.polyroots(poly.polytrim(coefficients[1:] * np.arange(1, points + 1), 1e-12)):

@@ -1,6 +1,7 @@
 """CasADi expressions as fast functions of NumPy vectors."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import casadi as ca
 import numpy as np
@@ -77,6 +78,15 @@ class Jacobian(Nonzeros):
 
     def __call__(self, w: np.ndarray) -> csc_matrix:
         return csc_matrix((self.values(w), self.rows.copy(), self.starts.copy()), shape=self.shape)
+
+    def times(self, w: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+        """Its product with a matrix. A new sparse matrix would cost more than its entries do."""
+        self._matrix.data = self.values(w)
+        return self._matrix @ vectors
+
+    @cached_property
+    def _matrix(self) -> csc_matrix:
+        return csc_matrix((np.zeros(len(self.rows)), self.rows, self.starts), shape=self.shape)
 
 
 def differentiate(expressions: ca.SX, x: ca.SX) -> ca.SX:

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import numpy as np
 
-from synloop.algebra import Scalar, smooth_sign
+from synloop.algebra import Scalar, log, smooth_sign
 from synloop.constants import R
 from synloop.properties.components import Component
 from synloop.properties.heat_capacity import horner
@@ -40,13 +40,22 @@ class Family:
         """The triple root."""
         return (1 + (1 - self.d1 - self.d2) * self.omega_b) / 3
 
-    def roots(self, attraction: float, covolume: float) -> tuple[float, float]:
-        """The smallest and largest Z above B, for A = aP/(RT)^2 and B = bP/RT; equal where there is one."""
-        b, u, w = covolume, self.d1 + self.d2, self.d1 * self.d2
+    def coefficients(self, attraction: Scalar, b: Scalar) -> tuple[Scalar, ...]:
+        """c0, c1 and c2 of Z^3 + c2 Z^2 + c1 Z + c0 = 0, and p and q of its reduced form t^3 + 3 p t = 2 q."""
+        u, w = self.d1 + self.d2, self.d1 * self.d2
         c2 = (u - 1) * b - 1
         c1 = attraction + w * b * b - u * b * (1 + b)
         c0 = -b * (attraction + w * b * (1 + b))
-        p, q = c1 / 3 - c2 * c2 / 9, c2 * c1 / 6 - c2**3 / 27 - c0 / 2
+        return c0, c1, c2, c1 / 3 - c2 * c2 / 9, c2 * c1 / 6 - c2**3 / 27 - c0 / 2
+
+    def gibbs_energy(self, z: Scalar, attraction: Scalar, b: Scalar) -> Scalar:
+        """g/RT at a root, less the terms that all roots share."""
+        d1, d2 = self.d1 * b, self.d2 * b
+        return z - log(z - b) - attraction / (d1 - d2) * log((z + d1) / (z + d2))
+
+    def roots(self, attraction: float, covolume: float) -> tuple[float, float]:
+        """The smallest and largest Z above B, for A = aP/(RT)^2 and B = bP/RT; equal where there is one."""
+        c0, c1, c2, p, q = self.coefficients(attraction, covolume)
         discriminant = q * q + p**3
         if discriminant > 0:
             s = math.cbrt(q + math.copysign(math.sqrt(discriminant), q))
@@ -64,7 +73,7 @@ class Family:
         if half_sum > 0 and (square := half_sum * half_sum - product) >= 0:
             larger = half_sum + math.sqrt(square)
             found += [larger, product / larger]
-        found = [root for root in found if root > b]
+        found = [root for root in found if root > covolume]
         return min(found), max(found)
 
 

@@ -225,7 +225,7 @@ class Fluid:
             state = State(self.components, T, P, fractions)
             state.compressibility = 1.0 if Z is None else Z
             return state
-        mixture = Mixture(self._isotherm_at(T), fractions)
+        mixture = Mixture(self.isotherm_at(T), fractions)
         return CubicState(self.components, FAMILIES[self.eos], mixture, self._shifts, P, Z, phase)
 
     def temperature_at(
@@ -260,7 +260,7 @@ class Fluid:
             f"No gas at {pascal(P):.6g} has {target}: it would condense, or is too hot for its heat capacities."
         )
 
-    def _isotherm_at(self, temperature: Scalar) -> Isotherm:
+    def isotherm_at(self, temperature: Scalar) -> Isotherm:
         """A flash asks for many states at one temperature, so the last numeric isotherm is kept."""
         if self._isotherm is not None and self._isotherm.temperature is temperature:
             return self._isotherm

@@ -141,8 +141,7 @@ class CubicState(State):
                 raise InputError(f"The mixture's covolume is {b:g}; check the composition, and that every dij > -1.")
             liquid, vapor = family.roots(a, b)
             if phase == "stable" and liquid < vapor:
-                d1, d2 = family.d1 * b, family.d2 * b
-                return min(liquid, vapor, key=lambda z: z - log(z - b) - a / (d1 - d2) * log((z + d1) / (z + d2)))
+                return min(liquid, vapor, key=lambda z: family.gibbs_energy(z, a, b))
             return liquid if phase == "liquid" else vapor
 
         return np.vectorize(choose)(a, b) if isinstance(a, np.ndarray) else choose(a, b)

@@ -13,7 +13,7 @@ from synloop.engine.solution import Solution
 from synloop.engine.system import LOCK
 from synloop.errors import SolveError
 from synloop.flowsheets.berty.flowsheet import TOLERANCE, Berty, Survey
-from synloop.flowsheets.vessel import VesselSolution
+from synloop.flowsheets.vessel_solution import VesselSolution
 from synloop.models.results import Stream
 
 _MESHES = (12, 24, 48)

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from synloop.algebra import Scalar, absolute, maximum
 from synloop.models import effectiveness
-from synloop.models.consistency import equilibrium_warnings
+from synloop.models.consistency import equilibrium_margins, equilibrium_warnings
 from synloop.models.film import LEAST_REYNOLDS
 from synloop.models.hydraulics import ERGUN_RANGE
-from synloop.models.overshoot import overshoot_warnings
+from synloop.models.overshoot import overshoot_margins, overshoot_warnings
 from synloop.models.units.base import Solved
 from synloop.properties.fluid import State
 from synloop.properties.transport import range_warnings
@@ -37,14 +38,22 @@ def warnings(beds: Sequence[Solved]) -> Iterator[str]:
             yield from check(own, prefix, catalyst)
 
 
-def _along(beds: Sequence[Solved], name: str) -> np.ndarray:
-    return np.concatenate([bed.profile(name) for bed in beds])
+def _range_of(beds: Sequence[Solved], name: str) -> tuple[float, float]:
+    """Of the temperature or the pressure."""
+    ends = [end for bed in beds for end in bed.solution.span(bed.prefix, name)]
+    return min(ends), max(ends)
 
 
-def _state_at(bed: Solved, node: int) -> State:
-    y = {name: max(float(bed.profile(f"y.{name}")[node]), 0.0) for name in bed.fluid.names}
-    T, P = (float(bed.profile(name)[node]) for name in ("temperature", "pressure"))
-    return bed.fluid.state(T, P, {name: share / sum(y.values()) for name, share in y.items()})
+def _state_at(bed: Solved, node: int, symbolic: Any = None, Z: Scalar = None) -> State:
+    """In numbers, or in the expressions of `symbolic`."""
+    source = symbolic or bed.solution
+    T, P, *shares = (
+        source.profile(bed.prefix, name)[node] if symbolic else float(source.profile(bed.prefix, name)[node])
+        for name in ("temperature", "pressure", *(f"y.{name}" for name in bed.fluid.names))
+    )
+    total = sum(shares := [maximum(share, 0.0) for share in shares])
+    state: State = source.fluid.state(T, P, {j: y / total for j, y in zip(bed.fluid.names, shares, strict=True)}, Z)
+    return state
 
 
 def _ranges(beds: Sequence[Solved], prefix: str, catalyst: Any) -> Iterator[str]:
@@ -60,18 +69,32 @@ def _ranges(beds: Sequence[Solved], prefix: str, catalyst: Any) -> Iterator[str]
         ("temperature", law.temperature_range, kelvin, ".0f"),
         ("pressure", law.pressure_range, pascal, ".3g"),
     ):
-        if (used := _along(beds, name)).min() < low * (1 - 1e-4) or used.max() > high * (1 + 1e-4):
+        least, most = _range_of(beds, name)
+        if least < low * (1 - 1e-4) or most > high * (1 + 1e-4):
             yield (
-                f"The rate law '{law.name}' is used at {spoken(used.min(), used.max()):{digits}}, outside its range of "
+                f"The rate law '{law.name}' is used at {spoken(least, most):{digits}}, outside its range of "
                 f"{spoken(low, high):{digits}}."
             )
 
 
 def _equilibrium(beds: Sequence[Solved], prefix: str, catalyst: Any) -> Iterator[str]:
     """The law is judged where the gas leaves the last bed, which is where it comes nearest to equilibrium."""
-    constants = {key: beds[0].solution[f"{prefix}.{key}"] for key in catalyst.law.constants}
+
+    def constants(source: Any) -> dict[str, Scalar]:
+        return {key: source[f"{prefix}.{key}"] for key in catalyst.law.constants}
+
+    def margins(symbolic: Any) -> Iterator[Scalar]:
+        chemistry = catalyst.chemistry(symbolic.fluid)
+        for bed in beds:
+            outlet = _state_at(bed, -1, symbolic, symbolic.compressibility(bed.unit.outlet))
+            yield 1e-7 - absolute(outlet.cubic)  # the stream that leaves has this state's Z
+            yield from overshoot_margins(chemistry, _state_at(bed, 0, symbolic, 1.0), outlet)
+        yield from equilibrium_margins(chemistry, constants(symbolic), outlet)
+
+    if beds[0].solution.passes(("equilibrium", *(bed.prefix for bed in beds)), margins):
+        return
     chemistry = catalyst.chemistry(beds[0].fluid)
-    yield from equilibrium_warnings(chemistry, constants, _state_at(beds[-1], -1))
+    yield from equilibrium_warnings(chemistry, constants(beds[0].solution), _state_at(beds[-1], -1))
     for bed in beds:
         yield from overshoot_warnings(chemistry, _state_at(bed, 0), _state_at(bed, -1), bed.label)
 
@@ -95,19 +118,27 @@ def _effectiveness(beds: Sequence[Solved], prefix: str, catalyst: Any) -> Iterat
     if catalyst.effectiveness != "dyson-simon":
         return
     remedy, (low, high) = f"{prefix}.effectiveness = 'pellet' holds everywhere.", effectiveness.PRESSURE_RANGE
-    T, P, solution = _along(beds, "temperature"), _along(beds, "pressure"), beds[0].solution
-    if P.min() < low * (1 - 1e-6) or P.max() > high * (1 + 1e-6):
+    (least, most), solution = _range_of(beds, "pressure"), beds[0].solution
+    if least < low * (1 - 1e-6) or most > high * (1 + 1e-6):
         yield (
-            f"Dyson & Simon's effectiveness factor is used at {pascal(P.min(), P.max()):.3g}, outside its range of "
+            f"Dyson & Simon's effectiveness factor is used at {pascal(least, most):.3g}, outside its range of "
             f"{pascal(low, high):.3g}, and keeps its end value. {remedy}"
         )
-    ammonia = catalyst.chemistry(solution.sheet.spec.fluid).own_name("NH3")
-    eta = effectiveness.polynomial(T, P, _along(beds, f"y.{ammonia}"))
-    if eta.min() < effectiveness.FLOOR or eta.max() > 1:
-        yield (
-            f"Dyson & Simon's effectiveness factor is outside its range: the polynomial gives {eta.min():.2f} to "
-            f"{eta.max():.2f}, and is limited to between {effectiveness.FLOOR} and 1. {remedy}"
-        )
+
+    def polynomials(source: Any) -> list[Scalar]:
+        names = "temperature", "pressure", f"y.{catalyst.chemistry(solution.sheet.spec.fluid).own_name('NH3')}"
+        return [effectiveness.polynomial(*(source.profile(bed.prefix, name) for name in names)) for bed in beds]
+
+    def margins(symbolic: Any) -> list[Scalar]:
+        return [(eta - effectiveness.FLOOR) * (1 - eta) for eta in polynomials(symbolic)]
+
+    if not solution.passes(("effectiveness", *(bed.prefix for bed in beds)), margins):
+        eta = np.concatenate(polynomials(solution))
+        if eta.min() < effectiveness.FLOOR or eta.max() > 1:
+            yield (
+                f"Dyson & Simon's effectiveness factor is outside its range: the polynomial gives {eta.min():.2f} to "
+                f"{eta.max():.2f}, and is limited to between {effectiveness.FLOOR} and 1. {remedy}"
+            )
     sizes = (solution.given.get(f"{name}.particle_diameter") for name in (prefix, *(bed.prefix for bed in beds)))
     if any(size and not 5.5e-3 <= size <= 10e-3 for size in sizes):
         span = Spoken("particle_diameter", "m", 6e-3, 10e-3)

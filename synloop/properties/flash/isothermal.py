@@ -1,8 +1,10 @@
 """The flash at given temperature and pressure: stability first, then the split of least Gibbs energy."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from synloop.properties.fluid import Fluid, State
 from synloop.properties.state import Liquids
 from synloop.quantities.units import kelvin, pascal
 
+USES_BEFORE_COMPILING = 8
 _TWO_LIQUIDS = "Both phases are liquids. The less densely packed one is reported as the vapour."
 
 
@@ -68,6 +71,13 @@ def isothermal_flash(fluid: Fluid, z: Mapping[str, float], T: float, P: float) -
 
 def flash_feed(feed: Feed, T: float, P: float, *, as_pair: bool = False) -> Equilibrium:
     """`isothermal_flash` of a feed that is already checked. `as_pair` keeps two liquids apart, for a tie line."""
+    if len(feed.z) > 1 and not feed.fluid.is_ideal and (clear := _compiled_flash(feed, T, P)):
+        fraction, phases = clear[0], [feed.phase(T, P, x) for x in clear[1]]
+        if fraction == 1:
+            return _one_phase(feed, feed.phase(T, P, feed.z), phases[0] if phases else None)
+        if as_pair:
+            return two_phases(feed, fraction, *phases)
+        return equilibrium_of(feed, [(fraction, phases[0]), (1 - fraction, phases[1])])
     whole = feed.phase(T, P, feed.z)
     if feed.fluid.is_ideal:
         return Equilibrium(T, P, 1.0, whole.state, None)
@@ -83,9 +93,28 @@ def flash_feed(feed: Feed, T: float, P: float, *, as_pair: bool = False) -> Equi
         raise SolveError(
             f"The feed is unstable at {kelvin(T):.6g} and {pascal(P):.6g}, but its split did not converge."
         )
-    if _is_liquid(feed, whole, nearest[1]):
-        return Equilibrium(T, P, 0.0, None, whole.state)
-    return Equilibrium(T, P, 1.0, whole.state, None)
+    return _one_phase(feed, whole, nearest[1])
+
+
+def _compiled_flash(feed: Feed, T: float, P: float) -> tuple[float, list[Vector]] | None:
+    """None until enough flashes of this kind have been asked for to repay compiling it."""
+    isotherm = feed.fluid.isotherm_at(T)
+    kind = _kind(feed.fluid.eos, feed.fluid.names, tuple(feed.names), tuple(isotherm.cij), tuple(isotherm.dij))
+    kind.uses += 1
+    if kind.compiled is None and kind.uses > USES_BEFORE_COMPILING:
+        from synloop.properties.flash.compiled import Substitution
+
+        kind.compiled = Substitution(feed, isotherm)
+    return kind.compiled(feed, isotherm, P) if kind.compiled else None
+
+
+@lru_cache(maxsize=32)
+def _kind(*_structure: Hashable) -> SimpleNamespace:
+    return SimpleNamespace(uses=0, compiled=None)
+
+
+def _one_phase(feed: Feed, phase: Phase, incipient: Phase | None) -> Equilibrium:
+    return _result(0.0, None, phase.state) if _is_liquid(feed, phase, incipient) else _result(1.0, phase.state, None)
 
 
 def _is_liquid(feed: Feed, phase: Phase, incipient: Phase | None) -> bool:

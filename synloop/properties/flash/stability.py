@@ -19,7 +19,10 @@ Vector = NDArray[np.float64]
 
 UNSTABLE = -1e-10
 """A tangent-plane distance below this, over RT, proves that a phase splits."""
-_TOLERANCE = 1e-11
+TOLERANCE, STATIONARY = 1e-11, 1e-7
+"""The last step in ln K of a split, and in ln W of a search for a stationary point."""
+NEAR_TESTED, NEAR_OTHER = 1e-3, 1e-2
+"""How near a search must come to the phase under test, or to another known minimum, to be given up."""
 _TRACE = 1e-100
 """A mole fraction below this counts as zero."""
 _LIMITS = {"temperature": (1.0, 1e4, "K"), "pressure": (1e-20, 1e10, "Pa")}
@@ -83,7 +86,7 @@ class Feed:
 
     def wilson(self, T: float, P: float) -> Vector:
         """ln K = ln(Pc/P) + 5.373 (1 + w)(1 - Tc/T), a first guess only."""
-        return np.clip(np.log(self.pc / P) + self._volatility * (1 - self.tc / T), -200, 200)
+        return np.minimum(np.maximum(np.log(self.pc / P) + self._volatility * (1 - self.tc / T), -200), 200)
 
     def is_dense(self, phase: Phase) -> bool:
         """Whether a phase is packed more tightly than the cubic's critical point."""
@@ -114,23 +117,18 @@ class Feed:
                 return plane - trial.ln_phi, float(trial.x @ (trial.ln_fugacity - plane)), trial
 
             def is_seen(trial: Phase) -> bool:
-                return any(trial.resembles(other, _reach(other, seen)) for other in seen)
+                return any(trial.resembles(other, NEAR_TESTED if other is phase else NEAR_OTHER) for other in seen)
 
-            _, distance, trial = descend(substitute, start, tolerance=1e-7, abandon=is_seen)
+            _, distance, trial = descend(substitute, start, tolerance=STATIONARY, abandon=is_seen)
             if not is_seen(trial):
                 seen.append(trial)
                 yield distance, trial
 
 
-def _reach(phase: Phase, seen: list[Phase]) -> float:
-    """How near a search must come to a known minimum to be given up: nearer for the phase under test."""
-    return 1e-3 if phase is seen[0] else 1e-2
-
-
 def descend(
     substitute: Callable[[Vector], tuple[Vector, float, Any]],
     start: Vector,
-    tolerance: float = _TOLERANCE,
+    tolerance: float = TOLERANCE,
     abandon: Callable[[Any], bool] = lambda _: False,
 ) -> tuple[bool, float, Any]:
     """Find a fixed point of `substitute`, which returns the next iterate, an energy and a result.
@@ -172,7 +170,7 @@ def newton(residual: Callable[[Vector], Vector], start: Vector, largest_step: Ve
     u = start
     for _ in range(25):
         value = residual(u)
-        if abs(value).max() < _TOLERANCE:
+        if abs(value).max() < TOLERANCE:
             return u
         try:
             step = np.linalg.solve(_jacobian(residual, u, value), -value)

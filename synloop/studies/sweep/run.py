@@ -48,7 +48,7 @@ class Layout:
     @classmethod
     def of(cls, sheet: Sheet, shown: Sequence[str]) -> Layout:
         """With those of the expressions `shown` that this flowsheet can work out."""
-        units = {name: sheet.unit(name) for name in (*sheet.results, *sheet.inputs)}
+        units = {name: sheet.unit(name) for name in sheet.names}
         asked, refused = [text for text in shown if text not in units], {}
         for text in asked:
             try:
@@ -114,8 +114,9 @@ class Job(Task):
         solution = result.solution
         solution.others = None  # spares the search for the other steady states
         layout = solution.system.cached((Layout, self.show), lambda: Layout.of(solution.sheet, self.show))
-        values = result.values | {text: solution[text] for text in layout.expressions}
-        numbers = np.array([values.get(name, math.nan) for name in layout.units])
+        numbers = solution.numbers
+        if layout.expressions:
+            numbers = np.append(numbers, [solution[text] for text in layout.expressions])
         errors = None if self.uncertainty is None else std_errors(result, list(layout.units), self.uncertainty)
         return Solved(layout, numbers, errors, result.warnings)
 
