@@ -50,7 +50,9 @@ _OF_TWO = {  # the second operand is in xmm1
     ca.OP_OR: _ARE_TRUE + "0f56c1" + _AS_NUMBER,  # orps xmm0, xmm1
     ca.OP_IF_ELSE_ZERO: "f20fc2430004 0f54c1",
 }
-_CALLS_OF_ONE = {getattr(ca, f"OP_{name.upper()}"): name for name in ("exp", "log", "tanh", "expm1", "log1p", "erf")}
+_CALLS_OF_ONE = {
+    getattr(ca, f"OP_{name.upper()}"): name for name in ("exp", "log", "tanh", "expm1", "log1p", "erf", "cos", "acos")
+}
 _CALLS_OF_TWO = {ca.OP_POW: "pow", ca.OP_CONSTPOW: "pow", ca.OP_FMAX: "fmax", ca.OP_FMIN: "fmin"}
 
 

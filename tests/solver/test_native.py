@@ -15,7 +15,7 @@ from synloop.numerics.functions import Evaluator
 
 pytestmark = pytest.mark.skipif(not native.is_available(), reason="there is no machine code for this system")
 
-UNARY = [ca.exp, ca.log, ca.sqrt, ca.tanh, ca.expm1, ca.log1p, ca.erf, ca.fabs, ca.sign, ca.logic_not]
+UNARY = [ca.exp, ca.log, ca.sqrt, ca.tanh, ca.expm1, ca.log1p, ca.erf, ca.cos, ca.acos, ca.fabs, ca.sign, ca.logic_not]
 UNARY += [lambda x: -x, lambda x: 1 / x, lambda x: x * x, lambda x: 2 * x, lambda x: x**0.3, lambda x: 1.5 - x]
 BINARY = [ca.plus, ca.minus, ca.times, ca.rdivide, ca.power, ca.fmax, ca.fmin, ca.lt, ca.le, ca.eq, ca.ne]
 BINARY += [ca.logic_and, ca.logic_or, lambda a, b: ca.if_else(a, b, 0)]

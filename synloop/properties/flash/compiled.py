@@ -76,7 +76,7 @@ class Substitution:
         return None
 
     def _phase(self, feed: Feed, isotherm: Isotherm, root: str) -> ca.Function:
-        """From amounts to x, ln phi and the packing. A volume shift moves ln phi alike in all phases, and is left out."""
+        """From amounts to x, ln phi and the packing. A volume shift acts alike in all phases, and is left out."""
         symbols, isotherm = iter(self._conditions.elements()), copy.copy(isotherm)
         isotherm.root_a, isotherm.b = ({name: [next(symbols)] for name in isotherm.b} for _ in range(2))
         isotherm.cij = {names: [next(symbols)] for names in isotherm.cij}

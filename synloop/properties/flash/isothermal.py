@@ -16,7 +16,7 @@ from synloop.properties.fluid import Fluid, State
 from synloop.properties.state import Liquids
 from synloop.quantities.units import kelvin, pascal
 
-USES_BEFORE_COMPILING = 8
+USES_BEFORE_COMPILING = 20
 _TWO_LIQUIDS = "Both phases are liquids. The less densely packed one is reported as the vapour."
 
 
