@@ -177,3 +177,11 @@ def test_a_model_is_stored_whole(example, name):
     """This fails if a field is added that is not plain data, since no model would then be kept."""
     data = to_bytes(example(name).simulator.system.model)
     assert to_bytes(from_bytes(data)).split(b"\n")[0] == data.split(b"\n")[0]
+
+
+def test_a_flash_needs_no_modelling_library_even_the_first_time(folder):
+    script = (
+        "import sys, synloop.cli; assert synloop.cli.main(['run', 'separator']) == 0\n"
+        "assert not {'idaes', 'pyomo'} & sys.modules.keys()"
+    )
+    subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)

@@ -56,7 +56,7 @@ def test_a_long_series_gives_what_each_point_gives_alone(name, fixed, varied, va
 @pytest.mark.parametrize(
     ("name", "varied", "values", "words"),
     [
-        ("three-bed", "bed.1.inlet_temperature", (500, 660, 670), "the polynomial gives"),
+        ("three-bed", "feed.composition.NH3", (0.25, 0.05, 0.06), "the polynomial gives"),
         ("shift-bed", "bed.1.volume", (1.0, 5.0, 10.0), None),
         ("methanol-bench", "feed.temperature", (480, 500, 540), None),
     ],
@@ -82,7 +82,7 @@ def test_a_screen_lets_no_wrong_equilibrium_by(monkeypatch, constant, words):
     monkeypatch.setattr(screens.Screen, "passes", lambda *given: verdicts.append(passes(*given)) or verdicts[-1])
     law = synloop.RateLaw({"CO": -1, "H2O": -1, "H2": 1, "CO2": 1}, shift, {"factor": constant})
     feed = {"flow": 100, "pressure": 3e6, "composition": {"CO": 0.1, "H2O": 0.4, "H2": 0.43, "CO2": 0.07}}
-    tables = {"feed": feed, "catalyst": {"rate": law}, "bed": [{"volume": 4, "inlet_temperature": 620}]}
+    tables = {"feed": feed, "catalyst": {"rate": law}, "bed": [{"volume": 400, "inlet_temperature": 620}]}
     warnings = " ".join(synloop.load({"flowsheet": "multibed", **tables}).solve().warnings)
     assert verdicts == [not words]
     assert words in warnings if words else "equilibrium" not in warnings

@@ -191,3 +191,26 @@ def test_rachford_rice_against_the_closed_form(z, k):
 def test_bad_input(z, T, P, message):
     with pytest.raises(InputError, match=message):
         isothermal_flash(Fluid(["H2", "NH3"]), z, T, P)
+
+
+def test_the_compiled_flash_answers_as_the_general_one(monkeypatch):
+    from synloop.properties.flash import isothermal
+
+    random, answered, compiled = np.random.default_rng(3), [], isothermal._compiled_flash
+    monkeypatch.setattr(isothermal, "USES_BEFORE_COMPILING", 0)
+    fluids = [
+        Fluid(["H2", "N2", "NH3", "CH4"], "PR", volume_shift=True),
+        Fluid(["H2", "NH3", "decane"], "RKJZ", dij={"H2/NH3": 0.1}),
+        Fluid(["methane", "hexane", "water"], "SRK", cij={"hexane/water": 0.5}),
+    ]
+    for fluid in fluids * 40:
+        z = dict(zip(fluid.names, random.dirichlet([1] * len(fluid.names)).tolist(), strict=True))
+        state = fluid, z, random.uniform(280, 520), 10 ** random.uniform(4, 7.4)
+        monkeypatch.setattr(isothermal, "_compiled_flash", lambda *x: answered.append(compiled(*x)) or answered[-1])
+        quick = isothermal_flash(*state)
+        monkeypatch.setattr(isothermal, "_compiled_flash", lambda *_: None)
+        general = isothermal_flash(*state)
+        assert (quick.warnings, len(quick.liquids)) == (general.warnings, len(general.liquids))
+        assert quick.vapor_fraction == pytest.approx(general.vapor_fraction, abs=1e-9)
+        assert quick.k_values == pytest.approx(general.k_values, rel=1e-8)
+    assert 80 < sum(map(bool, answered)) < 120  # it leaves three phases to the general flash

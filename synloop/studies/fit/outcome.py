@@ -85,6 +85,11 @@ class FitResult(ByName, OfCase):
         self.remarks: list[str] = []
         self.title = f"Fit of {case.title}"
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What is solved only on demand is solved now, so that a copy has the very same numbers."""
+        self.to_dict()
+        return vars(self)
+
     def __getitem__(self, name: str) -> float:
         name = spelled(self.case, name) if isinstance(name, str) else name
         if name in self.parameters:

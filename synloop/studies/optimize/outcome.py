@@ -48,6 +48,11 @@ class Optimum(ByName):
         self.inputs = {span.name: best.solution.given[span.name] for span in problem.spans}
         """The varied inputs at the optimum."""
 
+    def __getstate__(self) -> dict[str, Any]:
+        """What is solved only on demand is solved now, so that a copy has the very same numbers."""
+        self.to_dict()
+        return vars(self)
+
     def __getitem__(self, name: str) -> float:
         if name == MARGIN and self._margin is not None:
             return self._margin
