@@ -164,7 +164,7 @@ class Result(ByName):
 
     @cached_property
     def _in_time(self) -> list[str]:
-        if not self.solution.system.model.storage.slots:
+        if not self.solution.sheet.storage.slots:
             return []
         from synloop.engine.spectrum import oscillation_warnings
 

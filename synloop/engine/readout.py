@@ -9,19 +9,19 @@ import numpy as np
 from synloop.engine.system import System
 from synloop.models.results import Peak
 from synloop.numerics import collocation
-from synloop.numerics.functions import Evaluator
+from synloop.numerics.functions import Evaluator, select
 
 
 class _Columns:
     def __init__(self, system: System) -> None:
         model = system.model
-        keys: list[Hashable] = ["results", "streams", "limits", "errors", "wave_errors"]
+        keys: list[Hashable] = ["streams", "limits", "errors", "wave_errors"]
         peaks = [peak for peak in model.results.values() if isinstance(peak, Peak)]
         keys += [(bed, name) for peak in peaks for bed in peak.beds for name in (peak.profile, peak.place or "volume")]
         keys += [(bed, name) for bed in model.stages for name in ("temperature", "volume")]
         columns = {key: model.columns[key] for key in keys}
-        released = [system.detail_rows[f"{bed}.heat_release"] for bed in model.stages]
-        columns["heat_release"] = ca.vertcat(*(model.columns["details"][row] for row in released))
+        rows = [system.survey.rows[f"{bed}.heat_release"] for bed in model.stages]
+        columns["heat_release"], columns["results"] = select(system.survey.column, rows), system.survey.results
         ends = np.cumsum([0, *(column.numel() for column in columns.values())])
         self.places = {key: slice(start, end) for key, start, end in zip(columns, ends, ends[1:], strict=False)}
         self.evaluate = Evaluator(model.symbols, ca.vertcat(*columns.values()))
@@ -44,7 +44,7 @@ class Readout:
         """A result, an input or an expression of them."""
         system = self.system
         if name in system.rows:
-            return self._readings[:, system.rows[name]]
+            return self.column("results")[:, system.rows[name]]
         if name in system.slots:
             return self.states[:, system.slots[name]]
         if isinstance(peak := system.model.results.get(name), Peak):
@@ -68,10 +68,6 @@ class Readout:
     def mesh_errors(self) -> np.ndarray:
         """The largest estimate in any element, K."""
         return abs(np.hstack([self.column("errors"), self.column("wave_errors")])).max(axis=1, initial=0.0)
-
-    @cached_property
-    def _readings(self) -> np.ndarray:
-        return self.column("results").clip(*self.system.ranges)
 
     def _peak(self, bed: str, peak: Peak) -> tuple[np.ndarray, np.ndarray]:
         key = bed, peak.place or "volume", peak.profile

@@ -33,6 +33,7 @@ class Sheet:
         self.stages: dict[str, Stage] = model.stages
         self.pairs = {f"properties.{key}": key for key in spec.fluid.parameters}
         self._fluid: tuple[dict[str, float] | None, Fluid] = None, spec.fluid
+        self.storage = model.storage
         self.labels = {name: name for name in model.streams}
         """The streams that a stream table shows, by their labels there."""
 

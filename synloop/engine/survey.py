@@ -53,7 +53,8 @@ class Survey:
         first = len(parts) + len(results) + len(details)
         self.all_streams = slice(first, None)
         self.streams = {name: slice(first + k * width, first + (k + 1) * width) for k, name in enumerate(model.streams)}
-        self.column = ca.vertcat(*parts, _within_range(columns["results"], results), columns["details"], streams)
+        self.results = _within_range(columns["results"], results)
+        self.column = ca.vertcat(*parts, self.results, columns["details"], streams)
 
 
 def _least(column: ca.SX) -> ca.SX:

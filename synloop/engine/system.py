@@ -43,7 +43,7 @@ class Probe:
             values = self._values
             values.input[:] = w[self._slots]
             values.run()
-            return values.output.tolist()  # type: ignore[no-any-return]
+            return values.output.tolist()
 
     def slopes(self, w: np.ndarray, tangents: np.ndarray) -> np.ndarray:
         """The change of each expression along each column of `tangents`."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from synloop.algebra import Scalar, exp, log, maximum, minimum
@@ -43,7 +44,7 @@ def _rate_at(
     chemistry: Chemistry, constants: Mapping[str, Scalar], gas: Gas, index: int, ln_quotient: Scalar
 ) -> Scalar:
     y = _with_quotient(gas.mole_fractions, chemistry.reactions[index], ln_quotient)
-    return chemistry.as_written(_Exact(**vars(gas) | {"mole_fractions": y}), constants)[index]
+    return chemistry.as_written(_Exact(**vars(replace(gas, mole_fractions=y))), constants)[index]
 
 
 def equilibrium_margins(chemistry: Chemistry, constants: Mapping[str, Scalar], state: "State") -> Iterator[Scalar]:

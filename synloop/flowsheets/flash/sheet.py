@@ -7,6 +7,7 @@ from functools import cached_property
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
+from synloop.engine.model import Storage
 from synloop.engine.sheet import Sheet
 from synloop.flowsheets import checks
 from synloop.flowsheets.feeds import feed_state
@@ -38,7 +39,7 @@ class FlashSheet(Sheet):
         any_split = Equilibrium(300.0, 1e5, 0.5, gas, *((None, {}) if fluid.is_ideal else (gas, y)))
         named = named_results(Flashed(fluid, 1.0, y, any_split, any_split), spec.has_drum)
         self.readings = {name: Reading(None, unit) for name, (_, unit) in named.items()}
-        names: Any = SimpleNamespace(results=self.readings, stages={}, streams={})
+        names: Any = SimpleNamespace(results=self.readings, stages={}, streams={}, storage=Storage())
         super().__init__(spec, names)
 
     @cached_property

@@ -78,7 +78,8 @@ class Substitution:
     def _phase(self, feed: Feed, isotherm: Isotherm, root: str) -> ca.Function:
         """From amounts to x, ln phi and the packing. A volume shift acts alike in all phases, and is left out."""
         symbols, isotherm = iter(self._conditions.elements()), copy.copy(isotherm)
-        isotherm.root_a, isotherm.b = ({name: [next(symbols)] for name in isotherm.b} for _ in range(2))
+        isotherm.root_a = {name: [next(symbols)] for name in isotherm.root_a}
+        isotherm.b = {name: [next(symbols)] for name in isotherm.b}
         isotherm.cij = {names: [next(symbols)] for names in isotherm.cij}
         isotherm.dij = {names: next(symbols) for names in isotherm.dij}
         isotherm.temperature, pressure = symbols
