@@ -194,3 +194,14 @@ solution = pickle.load(open(sys.argv[1], "rb")).solution
 assert solution.system.solve({**solution.given, "stream.feed.temperature": 570.0}, solution.w) is not None
 assert solution["unit.interbed.duty"] > 0 and not {"pyomo", "idaes"} & set(sys.modules)"""
     subprocess.run([sys.executable, "-c", script, tmp_path / "result"], check=True, timeout=120)
+
+
+def test_the_curve_of_a_loop_is_whole_where_its_top_temperature_turns_back(example):
+    found = example("modern-loop").steady_states(
+        between=("530 K", "620 K"), vary="unit.interchanger.cold_outlet_temperature"
+    )
+    assert [state.kind for state in (*found.states, *found.turning_points)] == [
+        *("extinguished", "unstable", "ignited"),
+        *("ignition", "blow-out"),
+    ]
+    assert set(found.frame["branch"]) == {1} and not any("branch" in warning for warning in found.warnings)

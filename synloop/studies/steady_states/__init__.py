@@ -50,7 +50,8 @@ def steady_states(case: Case, vary: str | None, between: Any) -> SteadyStates:
         limits = limits[0] * factor, limits[1] * factor
     solutions = simulator.states(closed)[::-1]
     ranges = [limits] if limits else _default_ranges(simulator, given, name, measures.get(name, _TEMPERATURE))
-    plane = _wide_enough((Plane(simulator, tear, given, name, *ends) for ends in ranges), solutions)
+    cuts = [*tears, *(closed.main_recycles if tear.kind == "heat" else ())]
+    plane = _wide_enough((Plane(simulator, cuts, given, name, *ends) for ends in ranges), solutions)
 
     solutions += plane.missed(solutions)
     if not any(closed.resembles(solution) for solution in solutions):  # on a turning point, two states have merged
@@ -156,4 +157,4 @@ def _state(case: Case, solution: Solution, all_states: list[Solution], recycle: 
 
 
 def _on_branch(case: Case, point: Point) -> State:
-    return State(case, point.state, "turning" if point.turning else "stable" if point.gradient.imag > 0 else "unstable")
+    return State(case, point.state, "turning" if point.turning else "stable" if point.is_rising else "unstable")

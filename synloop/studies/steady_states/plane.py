@@ -1,7 +1,7 @@
-"""The curves of steady states in the plane of one input and the top of one recycle.
+"""The curves of steady states in the space of one input and the tops of the recycles.
 
-With the recycle cut, its excess is a function of these two. Its zero contour is the curve of steady states; each point
-of it is an ordinary solve, with its mesh checked.
+With the recycles cut, their excesses are functions of these. Where all are zero lies the curve of steady states; each
+point of it is an ordinary solve, with its mesh checked.
 """
 
 from __future__ import annotations
@@ -14,9 +14,11 @@ from functools import cached_property
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from synloop.engine.scan import MOST_RECYCLE, cut
 from synloop.errors import SolveError
-from synloop.numerics.continuation import Beyond, Curve, correct, crossing, trace
+from synloop.numerics.continuation import Beyond, Curve, Point, correct, crossing, trace
 from synloop.quantities.units import in_words, kelvin
 from synloop.studies.steady_states.outcome import BLOW_OUT, IGNITION
 
@@ -26,8 +28,8 @@ if TYPE_CHECKING:
     from synloop.engine.solution import Solution
 
 
-TOP_SCALE = 400.0
-"""K of top temperature that count as much arc length as the whole range of the input."""
+_SCALES = {"heat": 400.0, "matter": 800.0}
+"""The height of each kind of top that counts as much arc length as the whole range of the input."""
 
 _SEEDS = (0.0, 1.0, 0.5, 0.25, 0.75)
 """Where in the range every state is sought, to find branches that are not connected to the case's own."""
@@ -41,10 +43,10 @@ def with_input(simulator: PlantSimulator, given: Mapping[str, float], name: str,
 
 @dataclass
 class Plane:
-    """The input, from `low` to `high`, against the height of the tear. A range of decades gets a log scale."""
+    """The input, from `low` to `high`, against the heights of tears. A range of decades gets a log scale."""
 
     simulator: PlantSimulator
-    tear: Tear
+    tears: list[Tear]
     given: dict[str, float]
     name: str
     low: float
@@ -55,26 +57,29 @@ class Plane:
             with_input(self.simulator, self.given, self.name, end)
         self.curves: list[Curve] = []
         self.breaks: list[str] = []
-        self._known: list[tuple[complex, Solution]] = []
+        self._known: list[tuple[list[float], Solution]] = []
         self._log = 0 < 8 * self.low < self.high
         self._width = math.log(self.high / self.low) if self._log else self.high - self.low
 
-    def excess(self, u: float, v: float) -> tuple[float, complex, Solution]:
-        tear, value, z = self.tear, self._value(u), complex(u, v)
-        top = tear.top_at(v * TOP_SCALE)
-        if tear.kind == "heat" and not 10 < top < 3000:
-            raise SolveError(f"{tear.top} would be {kelvin(top):.0f}.")
-        near = min(self._known, key=lambda known: abs(known[0] - z))[1]
-        state = self.simulator.near(cut(with_input(self.simulator, self.given, self.name, value), tear, top), near)
+    def excess(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray, Solution]:
+        tears, (u, *heights) = self.tears, (place := z.tolist())
+        value = self._value(u)
+        given = with_input(self.simulator, self.given, self.name, value)
+        for tear, height in zip(tears, heights, strict=True):
+            given = cut(given, tear, top := tear.top_at(height * _SCALES[tear.kind]))
+            if tear.kind == "heat" and not 10 < top < 3000:
+                raise SolveError(f"{tear.top} would be {kelvin(top):.0f}.")
+        state = self.simulator.near(given, min(self._known, key=lambda known: math.dist(known[0], place))[1])
         if any(state[loop.top] > 1.2 * MOST_RECYCLE * state.feed_flow for loop in state.main_recycles):
             raise Beyond(f"The recycle is more than {MOST_RECYCLE:.0f} times the feed.")
-        self._known.append((z, state))
-        by_input, by_top = state.tangents([self.name, tear.top])[state.system.slots[tear.slack]] * tear.excess
-        by_u, by_v = by_input * self._width * (value if self._log else 1.0), by_top * tear.top_slope(top) * TOP_SCALE
-        return state[tear.slack] * tear.excess, complex(by_u, by_v), state
+        self._known.append((place, state))
+        slacks, weights = [state.system.slots[tear.slack] for tear in tears], np.array([tear.excess for tear in tears])
+        slopes = state.tangents([self.name, *(tear.top for tear in tears)])[slacks] * weights[:, None]
+        by_heights = (tear.top_slope(given[tear.top]) * _SCALES[tear.kind] for tear in tears)
+        return state.w[slacks] * weights, slopes * [self._width * (value if self._log else 1.0), *by_heights], state
 
-    def height(self, state: Solution) -> float:
-        return self.tear.height(state[self.tear.top])
+    def height(self, state: Solution) -> list[float]:
+        return [tear.height(state[tear.top]) / _SCALES[tear.kind] for tear in self.tears]
 
     def cover(self, own: list[Solution]) -> None:
         """Trace a curve from each state that is not on one yet."""
@@ -91,11 +96,10 @@ class Plane:
 
     def _start_from(self, states: list[Solution], u: float) -> None:
         for state in states:
-            z = complex(u, self.height(state) / TOP_SCALE)
-            self._known.insert(0, (z, state))
+            z = np.array([u, *self.height(state)])
+            self._known.insert(0, (z.tolist(), state))
             try:
-                _, gradient, _ = self.excess(z.real, z.imag)
-                start = correct(self.excess, z, 1j if u in (0, 1) else gradient / abs(gradient))
+                start = correct(self.excess, z, None if u in (0, 1) else Point(z, *self.excess(z)[1:]).tangent)
             except SolveError as error:
                 self.breaks.append(f"A branch through {self._words(self._value(u))} could not be started. {error}")
                 continue
@@ -117,7 +121,7 @@ class Plane:
         for curve in self.curves:
             for before, point in pairwise(curve.points):
                 if point.turning:
-                    stable_before, heating = before.gradient.imag > 0, point.tangent.imag > 0
+                    stable_before, heating = before.tangent[0] > 0, point.tangent[1:].sum() > 0
                     found.append((IGNITION if stable_before == heating else BLOW_OUT, point.state))
         return sorted(found, key=lambda turn: self.height(turn[1]))
 
@@ -125,7 +129,7 @@ class Plane:
         """States at the case's conditions that lie too close to another for a scan of the top to tell them apart."""
         now, known = self.given[self.name], list(known)
         for a, b in (pair for curve in self.curves for pair in pairwise(curve.points)):
-            if (a.state[self.name] - now) * (b.state[self.name] - now) < 0 and a.z != b.z:
+            if (a.state[self.name] - now) * (b.state[self.name] - now) < 0 and (a.z != b.z).any():
                 with suppress(SolveError):
                     point = crossing(self.excess, a, b, lambda point: point.state[self.name] - now).state
                     state = self.simulator.near(self.given, point)
