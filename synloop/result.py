@@ -76,7 +76,9 @@ class Result(ByName):
 
     def __getitem__(self, name: str) -> float:
         sheet = self.solution.sheet
-        if name not in sheet.results and name not in sheet.inputs:
+        if name == "growth_rate":  # which is worked out only when asked for
+            sheet.formula(name)
+        elif name not in sheet.results and name not in sheet.inputs:
             if name in self.profiles:
                 raise UnknownName(f"{name} is a profile. Use result.profiles[{name!r}], or result.at(name, position).")
             try:
@@ -131,7 +133,7 @@ class Result(ByName):
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.case.spec.notes, *self._in_time, *self.solution.warnings]
+        return [*self.case.spec.notes, *self.solution.warnings]
 
     @property
     def sources(self) -> list[Path]:
@@ -161,14 +163,6 @@ class Result(ByName):
 
     def drawing(self) -> Drawing:
         return self.solution.sheet.drawing()
-
-    @cached_property
-    def _in_time(self) -> list[str]:
-        if not self.solution.sheet.storage.slots:
-            return []
-        from synloop.engine.spectrum import oscillation_warnings
-
-        return oscillation_warnings(self.case.spec, self.solution)
 
     @cached_property
     def _comparison(self) -> Comparison:

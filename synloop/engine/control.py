@@ -5,13 +5,14 @@
 Within the limits that is the usual PI law. At a limit the reset stops there too, so it cannot wind up.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
+from synloop.engine.model import GROWTH_RATE
 from synloop.engine.sheet import Sheet
 from synloop.engine.system import System
 from synloop.errors import InputError, suggestion
@@ -20,7 +21,7 @@ from synloop.numerics import collocation
 from synloop.quantities.fields import LARGEST, Quantity, Si
 from synloop.quantities.names import basis_of, is_difference
 from synloop.quantities.units import in_words, quoted, to_si
-from synloop.schema.dynamics import Control, Dynamics, gain_unit
+from synloop.schema.dynamics import Control, gain_unit
 
 SETTINGS = ("set_point", "gain", "integral_time", "lower", "upper", "reset")
 _PARTS = 12
@@ -72,9 +73,8 @@ def number(value: Any, name: str, unit: str, field: str, kind: Quantity | None =
     return found
 
 
-def controllers_of(spec: Any, dynamics: Dynamics | None, system: System) -> tuple[Controller, ...]:
+def controllers_of(spec: Any, tables: Mapping[str, Control], system: System) -> tuple[Controller, ...]:
     """Those of a case's [dynamics], checked against its compiled model."""
-    tables = dynamics.control if dynamics else {}
     return tuple(_read(spec, system, name, table) for name, table in tables.items())
 
 
@@ -83,6 +83,8 @@ def _read(spec: Any, system: System, name: str, table: Control) -> Controller:
     kind = settable(spec, system, table.adjust, f"{field}.adjust")
     formula = sheet.formula(table.measure, f"{field}.measure")
     for term in formula.terms if formula else [table.measure]:
+        if term == GROWTH_RATE:
+            raise InputError(f"{field}.measure: {term} belongs to a steady state, and not to an instant.")
         if isinstance(result := sheet.results.get(term), Peak) and result.place:
             raise InputError(f"{field}.measure: {term} can jump from one peak to another. Measure a temperature.")
     adjusted, measured = sheet.unit(table.adjust), sheet.unit(table.measure)

@@ -19,6 +19,8 @@ STEP = 20.0
 GROWTH = 1.6
 LOAD = "feeds.extra_load"
 """In a plant with a loop, the name of a share that is added to every feed."""
+GROWTH_RATE = "growth_rate"
+"""That of the slowest mode, 1/s: a result that is worked out only when it is asked for by name."""
 IDLE = 1e-8
 """The share of the feed below which a stream counts as closed."""
 
@@ -145,6 +147,11 @@ class Storage:
     """The inputs that the case would have to give for every bed to store heat."""
     floating: list[list[str]] = field(default_factory=list)
     """For each of the "circulations", which stay constant in time, the pressures that float together in its place."""
+
+    @property
+    def is_known(self) -> bool:
+        """Whether something is stored, and every bed says how much heat."""
+        return bool(self.slots) and not self.lacking
 
 
 @dataclass(eq=False)

@@ -13,7 +13,6 @@ import numpy as np
 
 from synloop.engine.control import SETTINGS, Controller, expression_of, held_inputs, law
 from synloop.engine.sheet import Network
-from synloop.engine.solution import Solution
 from synloop.engine.system import System
 from synloop.errors import InputError, SolveError
 from synloop.numerics import collocation
@@ -79,15 +78,11 @@ class Motion:
         self.dae, self.slots, self.freed = self._equations.dae, self._equations.slots, self._equations.freed
         self.w = w if len(w) == self.dae.symbols.numel() else self._whole(w)
 
-    @classmethod
-    def of(cls, solution: Solution, controllers: Sequence[Controller] = ()) -> "Motion":
-        return cls(solution.system, solution.w, controllers)
-
-    def solution(self, w: np.ndarray) -> Solution:
-        """A state, to read results, profiles and warnings from."""
+    def instant(self, w: np.ndarray) -> tuple[System, dict[str, float], np.ndarray]:
+        """What makes a `Solution` of a state, to read results, profiles and warnings from."""
         numbers = w[[self.slots[name] for name in self._given]].tolist()
         given = dict(zip(self._given, numbers, strict=True))
-        return Solution(self.system, given, w[: len(self.system.model.initial)].copy())
+        return self.system, given, w[: len(self.system.model.initial)].copy()
 
     @property
     def set_points(self) -> dict[str, float]:
@@ -100,11 +95,10 @@ class Motion:
             return self
         aim = self.w.copy()
         aim[[self.slots[name] for name in self.set_points]] = list(self.set_points.values())
-        w = self.dae.at_rest(self.w, aim, self.typical)
-        if w is None or (fault := self.solution(w).fault):
+        if (w := self.dae.at_rest(self.w, aim, self.typical)) is None:
             raise SolveError(
-                f"No steady state was found at dynamics.{', '.join(self.set_points)}. "
-                + ("Give a set point nearer to the case's own value, or limits." if w is None else str(fault))
+                f"No steady state was found at dynamics.{', '.join(self.set_points)}. Give a set point nearer to the "
+                "case's own value, and check the sign of the gain."
             )
         return Motion(self.system, w, self.controllers)
 
@@ -113,7 +107,7 @@ class Motion:
         """A floor on the magnitude of each unknown. That of a store's is what makes its equations feel it."""
         steady, unknowns, model = self._equations.steady, self.dae.unknowns, self.system.model
         floors = np.ones(len(unknowns))
-        flow = self.system.sheet.flow_scale(self.solution(self.w).given)
+        flow = self.system.sheet.flow_scale(self.instant(self.w)[1])
         floors[: len(steady)] = model.size[steady] + model.size_per_flow[steady] * flow
         stores = slice(len(steady), len(steady) + len(model.storage.slots))
         slopes, sizes = abs(self.dae.jacobian(self.w)), np.maximum(abs(self.w[unknowns]), floors)

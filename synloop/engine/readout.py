@@ -50,8 +50,8 @@ class Readout:
         if isinstance(peak := system.model.results.get(name), Peak):
             places, heights = np.array([self._peak(bed, peak) for bed in peak.beds]).transpose(1, 0, 2)
             return np.take_along_axis(places if peak.place else heights, heights.argmax(axis=0)[None], 0)[0]
-        formula = system.sheet.formula(name)
-        assert formula is not None
+        if (formula := system.sheet.formula(name)) is None:  # it belongs to a steady state, and not to an instant
+            return np.full(len(self.states), np.nan)
         with np.errstate(all="ignore"):
             found = formula.value(self.__getitem__) + np.zeros(len(self.states))
         return np.where(np.isfinite(found), found, np.nan)

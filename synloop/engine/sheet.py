@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from synloop.engine.formulas import Formula
-from synloop.engine.model import Model, Stage, Tear
+from synloop.engine.model import GROWTH_RATE, Model, Stage, Tear
 from synloop.errors import InputError, suggestion
 from synloop.models.results import Peak, Reading
 from synloop.properties.fluid import Fluid
@@ -27,6 +27,9 @@ class Sheet:
         self.spec = spec
         self.inputs: Mapping[str, float] = spec.inputs
         self._own, self._formulas = model.results, dict[str, Formula]()
+        self._lacking = model.storage.lacking
+        if model.storage.is_known and GROWTH_RATE not in spec.results:
+            self._own = self._own | {GROWTH_RATE: Reading(None, "1/s")}
         self.derived = {result.name: result for result in self._derive({})} if spec.results else {}
         """The case's [results], each after those that it uses. They are no part of the compiled model."""
         self.results: dict[str, Reading | Peak | Derived] = {**model.results, **self.derived}
@@ -53,14 +56,17 @@ class Sheet:
         """The SI unit of a result, an input or an expression of them."""
         if (formula := self.formula(name)) is not None:
             return formula.unit
-        return self.results[name].unit if name in self.results else str(self.spec.inputs[name].unit)
+        return self._own[name].unit if name in self._own else str(self.spec.inputs[name].unit)
 
     def formula(self, text: str, field: str = "result") -> Formula | None:
         """That of a derived result or of an expression; None for the model's own names. Other text is refused."""
         if text in self._own or text in self.inputs:
             return None
         if text not in self._formulas:
-            known = [*self.results, *self.inputs]
+            known = [*self._own, *self.derived, *self.inputs]
+            if text == GROWTH_RATE and text not in known:
+                lack = f"without {self._lacking[0]}. Give that" if self._lacking else "here: nothing is stored"
+                raise InputError(f"{field}: {text} is not known {lack}.")
             if text not in self.derived and _is_a_wrong_name(text, known):
                 raise InputError(f"{field}: {quoted(text)} is not a result of this case. {suggestion(text, known)}")
             self._formulas[text] = Formula(self.derived.get(text) or self._derive({field: text})[-1], self.derived)

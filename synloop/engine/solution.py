@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from synloop.engine import survey
-from synloop.engine.model import IDLE, STEP, Tear
+from synloop.engine.model import GROWTH_RATE, IDLE, STEP, Tear
 from synloop.engine.screens import Screen, Symbolic
 from synloop.engine.system import LOCK, System
 from synloop.errors import InputError, SolveError, suggestion
@@ -22,7 +22,11 @@ from synloop.quantities.units import in_words, is_plain, kelvin, matching_unit, 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
+    from synloop.engine.spectrum import Spectrum
 
+
+_NUDGE = 1e-5
+"""A relative move over which an eigenvalue changes linearly."""
 _ROUNDING = 1e-5
 """A mole fraction that is negative by less is a mesh error where a reactant has run out, and is reported as zero."""
 
@@ -90,6 +94,8 @@ class Solution:
     def evaluate(self, expression: str) -> float:
         """A derived result or an expression; NaN if it has no value."""
         formula = self.sheet.formula(expression)
+        if formula is None and expression == GROWTH_RATE:
+            return self.spectrum.growth_rate
         if formula is None or not self._absent.isdisjoint(formula.terms):
             return math.nan
         number = float(formula.value(self.__getitem__))
@@ -158,7 +164,7 @@ class Solution:
             f"results.{name} has no value here: it divides by zero, leaves a function's range, or uses what is absent."
             for name in self.absent(self.sheet.derived)
         ]
-        return [*self._remarks(), *self.sheet.warnings(self), *undefined]
+        return [*self._in_time(), *self._remarks(), *self.sheet.warnings(self), *undefined]
 
     @cached_property
     def fault(self) -> str | None:
@@ -271,6 +277,19 @@ class Solution:
         gains /= np.array([[1.0 if tear.kind == "heat" else self[tear.top]] for tear in tears])
         return not any(value.real < 0 and abs(value.imag) < 1e-9 * abs(value) for value in np.linalg.eigvals(gains))
 
+    @cached_property
+    def spectrum(self) -> "Spectrum":
+        """The eigenvalues of its motion in time."""
+        from synloop.engine.spectrum import motion_at, spectrum
+
+        return spectrum(motion_at(self.system, self.w))
+
+    def growth_along(self, moves: np.ndarray) -> np.ndarray:
+        """The growth rate of the slowest mode after each of some small moves of the vector, one in each row."""
+        from synloop.engine.spectrum import growth_near
+
+        return np.array([growth_near(self.spectrum, self.system, self.w + move) for move in moves])
+
     def is_stable_at(self, tear: Tear) -> bool:
         """Whether the excess of this one recycle rises with its height."""
         return bool(self.tangents([tear.slack])[self.system.slots[tear.top], 0] > 0)
@@ -353,6 +372,8 @@ class Solution:
                 return readings()[system.rows[name]]
             if isinstance(result := self.sheet.results.get(name), Peak):
                 return self._slope_of_peak(result, moved)
+            if name == GROWTH_RATE and name not in self.sheet.derived:
+                return self._slope_of_growth(tangents)
             if name in system.slots or (formula := self.sheet.formula(name)) is None:
                 return tangents[system.slots[name]]
             rows = np.array([row(term) for term in formula.terms]).reshape(-1, tangents.shape[1])
@@ -378,6 +399,21 @@ class Solution:
         for row, column in np.argwhere(~(rows[:, 5:] >= -tolerance) & (rows[:, 2:3] > least)):
             return f"a negative flow of {self.sheet.spec.fluid.names[column]} in the stream '{names[row]}'"
         return None
+
+    def _in_time(self) -> list[str]:
+        """Whether it will oscillate. That costs nothing in a case that stores nothing."""
+        try:
+            found = self.spectrum if self.system.model.storage.is_known else None
+        except (InputError, SolveError) as error:
+            return [f"Whether this steady state oscillates is not known. {error}"]
+        return found.warnings if found and (found.period or found.is_stable or self.is_stable) else []
+
+    def _slope_of_growth(self, tangents: np.ndarray) -> np.ndarray:
+        """By central differences."""
+        sizes = np.maximum(abs(self.w), 1e-3)
+        sizes[self.system.square(self.given).unknowns] = self.system.sizes(self.given, self.w)
+        steps = _NUDGE / np.maximum(abs(tangents / sizes[:, None]).max(axis=0), 1e-200)
+        return (self.growth_along((tangents * steps).T) - self.growth_along(-(tangents * steps).T)) / (2 * steps)
 
     def _remarks(self) -> list[str]:
         """On the kind of steady state that this is."""

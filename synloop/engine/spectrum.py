@@ -1,22 +1,18 @@
 """Whether a steady state is stable in time, from the eigenvalues of its linearised equations."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import count
 
 import numpy as np
 
 from synloop.engine.control import Controller, controllers_of
 from synloop.engine.motion import Motion
-from synloop.engine.solution import Solution
 from synloop.engine.system import LOCK, System
-from synloop.errors import InputError, SolveError
 from synloop.quantities.units import in_time
 
-GROWTH_RATE = "growth_rate"
-NEUTRAL = 1e-9
-"""1/s. A smaller growth rate is rounding."""
+NEUTRAL = 1e-7
+"""1/s. A smaller growth rate, which takes months to double a disturbance, cannot be told from none."""
 TOLERANCE = 2e-3
 """The mesh error that is allowed in the rightmost mode, as a share of its swing."""
 _STEP = 1e-3
@@ -25,11 +21,11 @@ _STEP = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The `eigenvalues`, 1/s, with the rightmost first and one of each pair, at the start of a `motion`."""
+    """The `eigenvalues`, 1/s, with the rightmost first and one of each pair, on a mesh halved so many times."""
 
     eigenvalues: np.ndarray
     mesh_error: float
-    motion: Motion
+    halvings: int
 
     @property
     def growth_rate(self) -> float:
@@ -62,11 +58,6 @@ class Spectrum:
                 "rate is uncertain. Raise mesh.points, or mesh.elements if mesh.refine is off."
             )
         return found
-
-
-def is_known(system: System) -> bool:
-    """Whether something is stored, and every bed says how much heat."""
-    return bool(system.model.storage.slots) and not system.model.storage.lacking
 
 
 def eigenvalues(motion: Motion) -> tuple[np.ndarray, float]:
@@ -104,25 +95,27 @@ def eigenvalues(motion: Motion) -> tuple[np.ndarray, float]:
 def spectrum(motion: Motion) -> Spectrum:
     """On a mesh that is fine enough for the rightmost mode."""
     with LOCK:
-        while True:
+        for halvings in count():
             values, error = eigenvalues(motion)
             is_single = motion.system.model.elements == 1 and bool(motion.system.model.storage.beds)
             if (error <= TOLERANCE and not is_single) or (finer := motion.finer(motion.w, steady=True)) is None:
-                return Spectrum(values, error, motion)
+                break
             motion = finer
+    return Spectrum(values, error, halvings)
 
 
-def spectrum_of(solution: Solution, controllers: Sequence[Controller] = ()) -> Spectrum:
-    """With each controller at rest in this very state."""
+def motion_at(system: System, w: np.ndarray) -> Motion:
+    """With the case's controllers, each at rest in this very state."""
+    spec = system.sheet.spec
     with LOCK:
-        return spectrum(Motion.of(solution, controllers))
+        return Motion(system, w, system.cached(Controller, lambda: controllers_of(spec, spec.controls, system)))
 
 
-def oscillation_warnings(spec: Any, solution: Solution) -> list[str]:
-    """For any result. It costs nothing in a case that stores nothing, and says nothing where that is not known."""
-    if not is_known(solution.system):
-        return []
-    try:
-        return spectrum_of(solution, controllers_of(spec, spec.dynamics, solution.system)).warnings
-    except (InputError, SolveError) as error:
-        return [f"Whether this steady state oscillates is not known. {error}"]
+def growth_near(known: Spectrum, system: System, w: np.ndarray) -> float:
+    """The growth rate of the same mode on the same mesh, in a state next to the one whose spectrum is known."""
+    with LOCK:
+        motion = motion_at(system, w)
+        for _ in range(known.halvings):
+            motion = motion.finer(motion.w, steady=True) or motion
+        values = np.linalg.eigvals(motion.dae.linearised(motion.w)[0])
+    return float(values[abs(values - known.eigenvalues[0]).argmin()].real)

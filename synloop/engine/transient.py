@@ -9,6 +9,7 @@ from synloop.engine.motion import Motion
 from synloop.engine.phases import doubtful, has_false_split
 from synloop.engine.readout import Readout
 from synloop.engine.sheet import Network
+from synloop.engine.solution import Solution
 from synloop.engine.system import LOCK
 from synloop.engine.timetable import Timetable
 from synloop.errors import SolveError
@@ -120,7 +121,7 @@ class Transient:
         is_suspect |= (fractions < -1e-5).any(axis=(1, 2))
         is_tested = np.arange(count)[::-1] % _PHASES_EVERY == 0
         for row in np.flatnonzero(is_suspect | is_tested):
-            state = motion.solution(readout.states[row])
+            state = Solution(*motion.instant(readout.states[row]))
             with LOCK:
                 if streams := doubtful(state):
                     raise Condenses(streams)
@@ -138,7 +139,7 @@ class Transient:
         """The likely cause."""
         motion, sheet, model = self._motion, self._motion.system.sheet, self._motion.system.model
         assert isinstance(sheet, Network)
-        state = motion.solution(self._w)
+        state = Solution(*motion.instant(self._w))
         if state.main_recycles and not model.storage.floating:
             return (
                 "The loop holds no gas, so it must convert its whole feed at every instant. Give it a gas_volume, or "

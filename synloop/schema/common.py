@@ -153,6 +153,10 @@ class Spec(Studies):
         """What two cases must have in common to share one compiled model."""
         return {n: (getattr(s, "unit", ""), None if n in self.inputs else s) for n, s in self.settings.items()}
 
+    @property
+    def controls(self) -> dict[str, Any]:
+        return self.dynamics.control if self.dynamics else {}
+
     def complete(self, changes: Mapping[str, float], given: Mapping[str, float]) -> Mapping[str, float]:
         """The changes with what follows from them: mole fractions that are not named share the rest, in proportion."""
         for prefix in {_composition_of(name) for name in changes if is_share(name)}:

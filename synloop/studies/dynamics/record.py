@@ -45,7 +45,7 @@ class Record:
     def __init__(
         self, motion: Motion, moving: Sequence[str], outputs: np.ndarray, shown: Sequence[str], bounds: Sequence[Bound]
     ) -> None:
-        self._start, self._outputs, self.bounds = motion.solution(motion.w), outputs, bounds
+        self._start, self._outputs, self.bounds = Solution(*motion.instant(motion.w)), outputs, bounds
         sheet, model = self._start.sheet, motion.system.model
         self._maps_at = outputs[:: -(-len(outputs) // _MOST_MAPS)]
         self.set_points = {f"control.{c.name}.set_point": c.measure for c in motion.controllers}
@@ -101,7 +101,7 @@ class Record:
 
     @property
     def last(self) -> Solution:
-        return self._last[0].solution(self._last[1])
+        return Solution(*self._last[0].instant(self._last[1]))
 
     @property
     def broken(self) -> list[str]:
@@ -129,7 +129,7 @@ class Record:
         texts: dict[float, list[str]] = {}
         for (subject, side), instant in self._instants.items():
             if instant.time not in texts:
-                texts[instant.time] = self._start.sheet.warnings(instant.motion.solution(instant.w))
+                texts[instant.time] = self._start.sheet.warnings(Solution(*instant.motion.instant(instant.w)))
             for text in texts[instant.time]:
                 if (key := _FIGURES.sub("#", text)) not in found or (side == "hottest" and f"{subject}." in text):
                     found[key] = f"At {in_time(instant.time)}: {text}" if instant.time else text

@@ -5,8 +5,11 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from synloop.engine.spectrum import GROWTH_RATE, Spectrum, spectrum
+from synloop.engine.spectrum import spectrum
+from synloop.engine.model import GROWTH_RATE
+from synloop.engine.solution import Solution
 from synloop.engine.system import LOCK
+from synloop.errors import SolveError
 from synloop.quantities.units import in_time
 from synloop.reports.outcome import Table
 from synloop.result import ByName, OfCase, Result
@@ -26,8 +29,11 @@ def stability(case: Case) -> Stability:
     start, motion = start_of(case, case.spec.dynamics)
     with LOCK:
         settled = motion.settled()
-        state = start if settled is motion else Result(start.case, settled.solution(settled.w))
-        return Stability(state, spectrum(settled))
+        state = start if settled is motion else Result(start.case, Solution(*settled.instant(settled.w)))
+        if (fault := state.solution.fault) is not None:
+            raise SolveError(f"At the controllers' set points: {fault}")
+        state.solution.spectrum = spectrum(settled)
+        return Stability(state)
 
 
 class Stability(ByName, OfCase):
@@ -36,14 +42,15 @@ class Stability(ByName, OfCase):
     `state` is the steady state, at the controllers' set points. If nothing is stored there is no growth rate.
     """
 
-    def __init__(self, state: Result, found: Spectrum) -> None:
+    def __init__(self, state: Result) -> None:
+        found = state.solution.spectrum
         self._case, self.state, self.title, self.sources = state.case, state, state.title, state.sources
         self.eigenvalues, self.period = found.eigenvalues[:_LISTED], found.period
         self.growth_rate = found.growth_rate if len(self.eigenvalues) else None
         self.stable = found.is_stable if len(self.eigenvalues) else state.solution.is_stable
         own = {GROWTH_RATE: self.growth_rate, "period": self.period}
         self.values = state.values | {name: number for name, number in own.items() if number is not None}
-        self.warnings = [*found.warnings, *state.case.spec.notes, *assumptions(state), *state.solution.warnings]
+        self.warnings = [*state.warnings, *assumptions(state)]
 
     @property
     def summary(self) -> str:

@@ -33,11 +33,11 @@ def start_of(case: Case, settings: Dynamics | None) -> tuple[Result, Motion]:
         )
     result = case.solve()
     solution = result.solution
-    controllers = controllers_of(result.case.spec, settings, solution.system)
+    controllers = controllers_of(result.case.spec, settings.control if settings else {}, solution.system)
     for controller in controllers:
         require_room(controller, solution[controller.adjust], solution.sheet)
     with LOCK:
-        return result, Motion.of(solution, controllers)
+        return result, Motion(solution.system, solution.w, controllers)
 
 
 def assumptions(result: Result) -> Iterator[str]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from synloop.engine.model import Tear
+from synloop.engine.model import GROWTH_RATE, Tear
 from synloop.engine.simulator import Simulator
 from synloop.engine.solution import Solution
 from synloop.engine.system import LOCK
@@ -54,6 +54,11 @@ class Expansion:
 
     def _of_the_model(self, results: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
         solution, system, size = self.solution, self.solution.system, len(self.inputs)
+        if GROWTH_RATE in results:
+            others = self._of_the_model([name for name in results if name != GROWTH_RATE])
+            places = np.cumsum([name != GROWTH_RATE for name in results])[[name == GROWTH_RATE for name in results]]
+            gradient, hessian = self._of_growth()
+            return np.insert(others[0], places, gradient, axis=0), np.insert(others[1], places, hessian, axis=0)
         slopes = solution.slopes(results, np.hstack([self.tangents, self._bends]))
         gradients, bends = slopes[:, :size], slopes[:, size:]
         if read := [k for k, name in enumerate(results) if name in system.rows]:
@@ -61,6 +66,12 @@ class Expansion:
             bends[read] += 2 * (change.T[[system.rows[results[k]] for k in read]] - gradients[read] @ self._moves)
         bends[~np.isfinite(bends)] = 0.0
         return gradients, self._hessians(bends)
+
+    def _of_growth(self) -> tuple[np.ndarray, np.ndarray]:
+        solution = self.solution
+        gradient = solution.slopes([GROWTH_RATE], self.tangents)
+        now, *moved = solution.growth_along(np.vstack([0 * solution.w, self._moved - solution.w + self._bends.T / 2]))
+        return gradient[0], self._hessians(2 * (np.array(moved) - now - gradient @ self._moves))[0]
 
     def predict(self, given: Mapping[str, float]) -> np.ndarray:
         """The vector at other values of the inputs, to first order."""
