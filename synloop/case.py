@@ -374,7 +374,9 @@ class Case(Speaker):
 
     def _has_structure_of(self, other: Case) -> bool:
         mine, its = self.spec, other.spec
-        return mine.structure == its.structure and all(getattr(mine, key) == getattr(its, key) for key in ("results", "currency", "controls"))
+        return mine.structure == its.structure and all(
+            getattr(mine, key) == getattr(its, key) for key in ("results", "currency", "controls")
+        )
 
     def resolve(self, changes: Mapping[str, Any]) -> tuple[Case, dict[str, float]]:
         """A case with the structure that these changes ask for, and the changes to its inputs in SI units."""

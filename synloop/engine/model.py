@@ -145,6 +145,8 @@ class Storage:
     """For each bed that stores heat, the rows of the levels that are its solid's temperature, node by node."""
     lacking: list[str] = field(default_factory=list)
     """The inputs that the case would have to give for every bed to store heat."""
+    estimated: list[str] = field(default_factory=list)
+    """The thermal lags that the case does not give."""
     floating: list[list[str]] = field(default_factory=list)
     """For each of the "circulations", which stay constant in time, the pressures that float together in its place."""
 

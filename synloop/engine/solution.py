@@ -406,7 +406,11 @@ class Solution:
             found = self.spectrum if self.system.model.storage.is_known else None
         except (InputError, SolveError) as error:
             return [f"Whether this steady state oscillates is not known. {error}"]
-        return found.warnings if found and (found.period or found.is_stable or self.is_stable) else []
+        if found is None or not (found.period or found.is_stable or self.is_stable):  # `_remarks` has that
+            return []
+        estimated = " and ".join(self.system.model.storage.estimated)
+        basis = f" That is with {estimated} worked out from the pellet and the flow." * bool(estimated)
+        return [text + basis for text in found.warnings]
 
     def _slope_of_growth(self, tangents: np.ndarray) -> np.ndarray:
         """By central differences."""

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from itertools import count
 
 import numpy as np
 
@@ -73,35 +72,41 @@ def eigenvalues(motion: Motion) -> tuple[np.ndarray, float]:
     beds, element = system.model.storage.beds, np.full(dae.order, -1)
     for rows in beds.values():
         element[rows[1:]] = rows[0] + np.arange(len(rows) - 1) // system.sheet.spec.mesh.points
-    found, error, best = [], 0.0, None
-    for block in dae.blocks:
-        if element[block].min() < 0 or np.ptp(element[block]) > 0:
-            values, vectors = np.linalg.eig(matrix[np.ix_(block, block)])
-            found += [value for value in values.astype(complex) if value.imag >= 0]
-            if best is None or values.real.max() > best[0]:
-                best = values.real.max(), block, vectors[:, values.real.argmax()]
-    assert best is not None
-    _, block, mode = best
-    if len(solid := np.flatnonzero(element[block] >= 0)):
-        moved = np.zeros((len(w), 2))
-        moved[dae.unknowns] = shapes[:, block] @ np.column_stack([mode.real, mode.imag]) / abs(mode[solid]).max()
-        errors = system.column("wave_errors")
-        changes = np.hypot(*(errors(w + _STEP * column) - errors(w) for column in moved.T)) / _STEP
-        within = np.concatenate([rows[1 :: system.sheet.spec.mesh.points] for rows in beds.values()])
-        error = float(changes[np.isin(within, block)].max(initial=0.0))
+    found, modes = [], []
+    for block in (block for block in dae.blocks if element[block].min() < 0 or np.ptp(element[block]) > 0):
+        values, vectors = np.linalg.eig(matrix[np.ix_(block, block)])
+        found += [value for value in values.astype(complex) if value.imag >= 0]
+        modes.append((values[k := values.real.argmax()], block, vectors[:, k]))
+    value, block, own = max(modes, key=lambda mode: mode[0].real)
+    error = 0.0
+    if (element[block] >= 0).any():
+        mode, first = np.zeros(dae.order, complex), [rows[0] for rows in beds.values()]
+        mode[block] = own
+        mode[first] = matrix[first] @ mode / (value - matrix[first, first])  # they follow, and act on nothing
+        error = _mesh_error(motion, shapes @ mode / abs(mode[element >= 0]).max(), block)
     return np.array(sorted(found, key=lambda value: -value.real)), error
+
+
+def _mesh_error(motion: Motion, mode: np.ndarray, block: np.ndarray) -> float:
+    """Of a mode of the unknowns that swings by 1 K, in the elements whose levels are in its block."""
+    system, w, errors = motion.system, motion.w, motion.system.column("wave_errors")
+    moves = np.zeros((2, len(w)))
+    moves[:, motion.dae.unknowns] = _STEP * mode.real, _STEP * mode.imag
+    changes = np.hypot(*(errors(w + move) - errors(w) for move in moves)) / _STEP
+    levels = np.concatenate([rows[1 :: system.sheet.spec.mesh.points] for rows in system.model.storage.beds.values()])
+    return float(changes[np.isin(levels, block)].max(initial=0.0))
 
 
 def spectrum(motion: Motion) -> Spectrum:
     """On a mesh that is fine enough for the rightmost mode."""
+    halvings = 0
     with LOCK:
-        for halvings in count():
+        while True:
             values, error = eigenvalues(motion)
             is_single = motion.system.model.elements == 1 and bool(motion.system.model.storage.beds)
             if (error <= TOLERANCE and not is_single) or (finer := motion.finer(motion.w, steady=True)) is None:
-                break
-            motion = finer
-    return Spectrum(values, error, halvings)
+                return Spectrum(values, error, halvings)
+            motion, halvings = finer, halvings + 1
 
 
 def motion_at(system: System, w: np.ndarray) -> Motion:

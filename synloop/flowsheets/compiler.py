@@ -205,7 +205,7 @@ class Compiler:
                 beds.setdefault(store.stage, []).append(row)
         floating = [self._plant.pressures_around(name.removeprefix("unit.")) for name in site.circulations]
         slots = [self.graph.index(store.variable) for store in site.stores]
-        return Storage(slots, beds, list(dict.fromkeys(site.lacking)), floating)
+        return Storage(slots, beds, list(dict.fromkeys(site.lacking)), list(dict.fromkeys(site.estimated)), floating)
 
     def _order(self, model: Model, insides: dict[str, tuple[list[int], list[int]]]) -> None:
         assembly, graph, plant, lines = self._assembly, self.graph, self._plant, self._site.lines

@@ -92,6 +92,8 @@ class Site:
     """For each element of each bed that stores heat, an estimate in K of the mesh error in a wave."""
     lacking: list[str] = field(default_factory=list)
     """The inputs without which the plant's response in time is not known."""
+    estimated: list[str] = field(default_factory=list)
+    """The inputs on which that response depends, and which are worked out since the case does not give them."""
     circulations: dict[str, Scalar] = field(default_factory=dict)
     """For each unit that lets the pressure around it float, the expression that stays constant in its place."""
 

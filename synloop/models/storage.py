@@ -45,6 +45,7 @@ def store_heat(unit: Builder, bed: Any, shape: Shape) -> None:
         capacity = capacity * site.given(f"{prefix}.bulk_density")
     is_given = section.thermal_lag is not None
     lag = site.given(f"{prefix}.thermal_lag") if is_given else _estimated_lag(unit, bed, shape, capacity)
+    site.estimated += [f"{prefix}.thermal_lag"] * (not is_given)
     carried = plain(bed.inlet_state.flow_mol) * bed.inlet_state.state.cp
     whole, taken = capacity * plain(bed.volume), [bed.heat_stored(node) for node in range(len(bed.nodes))]
 

@@ -297,7 +297,7 @@ def time_unit(seconds: float) -> tuple[float, str]:
 def in_time(seconds: float, digits: int = 4) -> str:
     """A time for a message: "6.7 min"."""
     length, label = time_unit(seconds)
-    return f"{seconds / length:.{digits}g} {label}"
+    return f"{round(seconds / length, 12):.{digits}g} {label}"
 
 
 def as_written(number: float, unit: str) -> str:

@@ -15,6 +15,8 @@ from synloop.quantities.units import in_time, in_words, kelvin
 PLACES = np.linspace(0.0, 1.0, 41)
 """The shares of a bed's volume at which its temperature is kept."""
 _MOST_MAPS = 1000
+_JUST_AFTER = 1e-300
+"""The time that tells the state after a step at the start from the steady one."""
 _LIT, _OUT = 20.0, 0.2
 """A converter that heated its gas by so many K at the start has gone out once less than this share of that is left."""
 _FIGURES = re.compile(r"(?<![\w.])(?<!bed )-?\d[\d.,e+-]*( to -?\d[\d.,e+-]*)?")
@@ -126,13 +128,13 @@ class Record:
                 f"elements, above the tolerance of {allowed:g}. Raise mesh.points, or make the changes ramps."
             )
         found: dict[str, str] = {}
-        texts: dict[float, list[str]] = {}
+        texts = {0.0: self._start.sheet.warnings(self._start)}
         for (subject, side), instant in self._instants.items():
             if instant.time not in texts:
                 texts[instant.time] = self._start.sheet.warnings(Solution(*instant.motion.instant(instant.w)))
             for text in texts[instant.time]:
                 if (key := _FIGURES.sub("#", text)) not in found or (side == "hottest" and f"{subject}." in text):
-                    found[key] = f"At {in_time(instant.time)}: {text}" if instant.time else text
+                    found[key] = text if text in texts[0.0] else f"At {in_time(instant.time)}: {text}"
         yield from found.values()
 
     @staticmethod
@@ -154,7 +156,7 @@ class Record:
         for key, values in heights.items():
             row, known = int(values.argmax()), self._instants.get(key)
             if known is None or values[row] > known.height + 1e-6 * abs(known.height):
-                time = float(stretch.times[row]) or 1e-9 * bool(known)
+                time = float(stretch.times[row]) or _JUST_AFTER * bool(known)
                 self._instants[key] = _Instant(values[row], time, stretch.motion, readout.states[row].copy())
         for tear, at_start in self._burning.items() if self.out_at is None else ():
             beds = [list(model.stages).index(bed) for bed in tear.beds]

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
-from synloop.engine.spectrum import spectrum
 from synloop.engine.model import GROWTH_RATE
 from synloop.engine.solution import Solution
+from synloop.engine.spectrum import spectrum
 from synloop.engine.system import LOCK
 from synloop.errors import SolveError
 from synloop.quantities.units import in_time

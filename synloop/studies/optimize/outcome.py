@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from synloop.errors import SolveError
+from synloop.engine.model import GROWTH_RATE
+from synloop.errors import InputError, SolveError
 from synloop.quantities.units import display, headed, kelvin
 from synloop.reports.outcome import Drawing, Table
 from synloop.result import ByName, Result
@@ -115,12 +117,18 @@ class Optimum(ByName):
             f"{name} affects neither the objective nor a limit, so its value is arbitrary." for name in self._best.idle
         ]
         stated = any(limit.name == MARGIN for limit in self._limits)
+        storage = self._best.solution.system.model.storage
+        unknown = "".join(
+            f", and whether it oscillates before that is not known without {n}" for n in storage.lacking[:1]
+        )
+        if self.values.get(GROWTH_RATE, 0.0) > 0 and not self._best.solution.spectrum.is_stable:
+            found.append(f'For an optimum that can be run, add {GROWTH_RATE} = "-0.001 1/s" to optimize.at_most.')
         if self._margin is not None and math.isnan(self._margin):
             found.append("The search for the blow-out point failed, so the margin to it is not known.")
         elif self._margin is not None and 0 <= self._margin < NARROW_MARGIN and not stated:
             near, safe = (kelvin(margin, difference=True) for margin in (self._margin, 2 * NARROW_MARGIN))
             found.append(
-                f"The feed is only {near:.1f} above blow-out, and a converter may oscillate before that. "
+                f"The feed is only {near:.1f} above blow-out{unknown}. "
                 f'To keep a distance, add {MARGIN} = "{safe:g}" to optimize.at_least.'
             )
         best = self._best.objective
@@ -150,7 +158,9 @@ class Optimum(ByName):
 
         limited = [limit.name for limit in self._limits if len(limit.terms) == 1]
         spans, rows = {span.name: (span.lower, span.upper) for span in self._problem.spans}, []
-        for name in dict.fromkeys([self.objective, *spans, *limited, *[MARGIN] * (self._margin is not None)]):
+        for name in dict.fromkeys(
+            [self.objective, *spans, *limited, *(n for n in (MARGIN, GROWTH_RATE) if n in self.values)]
+        ):
             ends = [end if abs(end) < 1e12 else math.nan for end in spans.get(name, (math.nan, math.nan))]
             for limit in (limit for limit in self._limits if limit.name == name):
                 ends = [
@@ -190,6 +200,8 @@ class Optimum(ByName):
         """With the expressions that the problem holds, each under its text."""
         named = [self.objective, *(term for limit in self._limits for term in limit.terms)]
         found = {name: solution[name] for name in named if name != MARGIN} | {MARGIN: margin}
+        with suppress(InputError, SolveError):
+            found[GROWTH_RATE] = solution[GROWTH_RATE]
         return solution.values | {name: x for name, x in found.items() if x is not None and not math.isnan(x)}
 
     def _si_unit(self, name: str) -> str:

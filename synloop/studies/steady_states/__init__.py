@@ -10,7 +10,8 @@ from synloop.errors import InputError, SolveError, suggestion
 from synloop.numerics.continuation import Point
 from synloop.quantities.fields import Measure, positive
 from synloop.quantities.units import quoted, share_unit
-from synloop.studies.steady_states.outcome import State, SteadyStates
+from synloop.studies.steady_states.hopf import hopf_points
+from synloop.studies.steady_states.outcome import HOPF, State, SteadyStates
 from synloop.studies.steady_states.plane import Plane, with_input
 
 if TYPE_CHECKING:
@@ -58,14 +59,15 @@ def steady_states(case: Case, vary: str | None, between: Any) -> SteadyStates:
         solutions.append(closed)
     solutions.sort(key=plane.height)
     impossible = [text for solution in solutions if (text := solution.broken_limit())]
+    onsets = [State(case, state, HOPF) for state in hopf_points(plane)] if closed.system.model.storage.is_known else []
     faults = [*plane.warnings, *(f"One more root of the equations is left out. {text}" for text in impossible)]
     states = [_state(case, solution, solutions, tear.kind) for solution in solutions if not solution.broken_limit()]
     own = min(states, key=lambda state: max(state.solution.rise(tear, closed) for tear in tears))
     turns = [State(case, solution, kind) for kind, solution in plane.turning_points]
-    branches = [[_on_branch(case, point) for point in curve.points] for curve in plane.curves]
+    branches = [[_on_branch(case, point, onsets) for point in curve.points] for curve in plane.curves]
     shown = (tear.top, f"stream.{tear.stream}.molar_flow", f"{tear.stream}.molar_flow")
     main = (tear.source, next(name for name in shown if name in own))
-    return SteadyStates(case, own, states, turns, branches, name, (plane.low, plane.high), "", faults, main)
+    return SteadyStates(case, own, states, turns, branches, name, (plane.low, plane.high), "", faults, main, onsets)
 
 
 def _not_an_input(name: Any, known: Mapping[str, Any]) -> InputError:
@@ -156,5 +158,7 @@ def _state(case: Case, solution: Solution, all_states: list[Solution], recycle: 
     return State(case, solution, "extinguished" if solution.extinguished else "ignited")
 
 
-def _on_branch(case: Case, point: Point) -> State:
+def _on_branch(case: Case, point: Point, onsets: list[State]) -> State:
+    for onset in (onset for onset in onsets if onset.solution is point.state):
+        return onset
     return State(case, point.state, "turning" if point.turning else "stable" if point.is_rising else "unstable")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby, pairwise
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from synloop.errors import SolveError
 from synloop.quantities.units import Spoken, display, headed, in_columns
 from synloop.reports.outcome import Table
 from synloop.reports.plots import COLORS, axis_label, new_figure
@@ -24,11 +26,12 @@ if TYPE_CHECKING:
     from synloop.engine.solution import Solution
 
 
-IGNITION, BLOW_OUT = "ignition", "blow-out"
+IGNITION, BLOW_OUT, HOPF = "ignition", "blow-out", "Hopf"
+_SETTLED = ("ignited", "extinguished", "operating", "single")
 
 
 class State(Result):
-    """A result with a `kind`, such as ignited, unstable, extinguished, ignition or blow-out."""
+    """A result with a `kind`, such as ignited, unstable, extinguished, ignition, blow-out or Hopf."""
 
     def __init__(self, case: Case, solution: Solution, kind: str) -> None:
         super().__init__(case, solution)
@@ -36,11 +39,30 @@ class State(Result):
 
     @property
     def stable(self) -> bool:
-        """As far as steady-state equations can tell: a stable state may still oscillate."""
-        return self.kind not in ("unstable", "turning", IGNITION, BLOW_OUT)
+        """By its eigenvalues. Without a heat capacity it is by the slope of the curve, which misses oscillation."""
+        if self.kind in ("turning", IGNITION, BLOW_OUT, HOPF):
+            return False
+        return self.kind != "unstable" if self.growth_rate is None else self.solution.spectrum.is_stable
+
+    @cached_property
+    def growth_rate(self) -> float | None:
+        """Of the slowest mode, 1/s, if that is known."""
+        with suppress(SolveError):
+            return self.solution.spectrum.growth_rate if self.solution.system.model.storage.is_known else None
+        return None
+
+    @property
+    def period(self) -> float | None:
+        """Of the slowest mode, s, if that is known and swings."""
+        return None if self.growth_rate is None else self.solution.spectrum.period
+
+    @property
+    def in_time(self) -> dict[str, float | None]:
+        """Both of those by name, or nothing."""
+        return {} if self.growth_rate is None else {"growth_rate": self.growth_rate, "period": self.period}
 
     def payload(self) -> dict[str, Any]:
-        return {"kind": self.kind, "stable": self.stable, "values": self.values}
+        return {"kind": self.kind, "stable": self.stable, **self.in_time, "values": self.values}
 
 
 @dataclass(repr=False, eq=False)
@@ -59,6 +81,8 @@ class SteadyStates(ByName, OfCase):
     _faults: list[str]
     _recycle: tuple[str | None, str | None] = (None, None)
     """The names of the converter's feed temperature, and of the result that tells the states apart."""
+    hopf_points: list[State] = field(default_factory=list)
+    """Where oscillation starts, each with its `period`."""
 
     def __getitem__(self, name: str) -> float:
         return self._own[name]
@@ -105,7 +129,7 @@ class SteadyStates(ByName, OfCase):
         for axis, name in zip(axes, names, strict=True):
             self._draw(axis, name)
         handles = {line.get_label(): line for line in axes[0].lines}
-        figure.legend(handles=list(handles.values()), loc="outside lower center", ncols=5, frameon=False)
+        figure.legend(handles=list(handles.values()), loc="outside lower center", ncols=6, frameon=False)
         return figure
 
     def payload(self) -> dict[str, Any]:
@@ -113,7 +137,7 @@ class SteadyStates(ByName, OfCase):
             return [state.payload() | {"warnings": state.warnings} for state in states]
 
         def brief(state: State) -> dict[str, Any]:
-            return {"stable": state.stable, "values": {name: state[name] for name in self._main}}
+            return {"stable": state.stable, **state.in_time, "values": {name: state[name] for name in self._main}}
 
         return {
             "values": self.values,
@@ -122,6 +146,7 @@ class SteadyStates(ByName, OfCase):
             "between": self.between,
             "states": listed(self.states),
             "turning_points": listed(self.turning_points),
+            "hopf_points": listed(self.hopf_points),
             "branches": [[brief(state) for state in branch] for branch in self._branches],
         }
 
@@ -130,10 +155,12 @@ class SteadyStates(ByName, OfCase):
         """What was found, in a sentence or two."""
         if self.varied is None or self.between is None:
             return self._note
+        hopf = _counted(len(self.hopf_points), "Hopf point")
         span = Spoken(self.varied, self._si_unit(self.varied), *self.between)
         return (
             f"The case has {_counted(len(self.states), 'steady state')}. From {self.varied} = {span:.5g} "
-            f"the curve has {_counted(len(self.turning_points), 'turning point')}."
+            f"the curve has {_counted(len(self.turning_points), 'turning point')}"
+            f"{f' and {hopf}' * self._own.solution.system.model.storage.is_known}."
         )
 
     def tables(self) -> list[Table]:
@@ -145,8 +172,16 @@ class SteadyStates(ByName, OfCase):
             shifts = np.array([turn[self.varied] - self._own[self.varied] for turn in self.turning_points])
             shifts, label = display(self.varied, shifts, unit, difference=True)
             turns.insert(2, headed("from the case", label), shifts)
-            note = "A margin to blow-out does not rule out oscillation, which steady-state equations cannot show."
+            lacking = self._own.solution.system.model.storage.lacking[:1]
+            note = "".join(
+                f"A margin to blow-out does not rule out oscillation, which is not known without {name}."
+                for name in lacking
+            )
             tables.append(Table("Turning points", turns, note, file="turning_points"))
+        if self.hopf_points:
+            onsets = self._table(self.hopf_points).drop(columns="kind")
+            onsets.insert(1, "period [s]", [state.period for state in self.hopf_points])
+            tables.append(Table("Hopf points", onsets, "Oscillation starts here.", file="hopf_points"))
         units = {name: self._si_unit(name) for name in self.frame.columns[2:]}
         return [*tables, Table("Curve", in_columns(self.frame, units), file="curve", brief=False)]
 
@@ -173,7 +208,11 @@ class SteadyStates(ByName, OfCase):
         from pandas import DataFrame
 
         columns = {axis_label(name, self._si_unit(name)): self._shown(states, name) for name in self._main}
-        return DataFrame({"kind": [state.kind for state in states], **columns})
+        swings = [state.kind in _SETTLED and not state.stable for state in states]
+        kinds = [
+            f"{state.kind}, oscillating" if swing else state.kind for state, swing in zip(states, swings, strict=True)
+        ]
+        return DataFrame({"kind": kinds, **columns})
 
     def _draw(self, axis: Axes, name: str) -> None:
         varied, (low, high) = str(self.varied), self.between or (0.0, 0.0)
@@ -188,6 +227,7 @@ class SteadyStates(ByName, OfCase):
                 line([starts[0], *ends], "-" if stable else "--", COLORS[0], "stable" if stable else "unstable")
         line([turn for turn in self.turning_points if turn.kind == IGNITION], "^", COLORS[1], IGNITION)
         line([turn for turn in self.turning_points if turn.kind == BLOW_OUT], "v", COLORS[2], BLOW_OUT)
+        line(self.hopf_points, "s", COLORS[3], "Hopf point")
         line([state for state in self.states if low <= state[varied] <= high], "o", COLORS[6], "states of the case")
         axis.set_xlabel(axis_label(varied, self._si_unit(varied)))
         axis.set_ylabel(axis_label(name, self._si_unit(name)))
