@@ -14,6 +14,8 @@ NEUTRAL = 1e-7
 """1/s. A smaller growth rate, which takes months to double a disturbance, cannot be told from none."""
 TOLERANCE = 2e-3
 """The mesh error that is allowed in the rightmost mode, as a share of its swing."""
+_RINGS = 0.3
+"""A mode rings if it decays by less than this share of its angular frequency."""
 _STEP = 1e-3
 """K, along a mode."""
 
@@ -60,7 +62,7 @@ class Spectrum:
 
 
 def eigenvalues(motion: Motion) -> tuple[np.ndarray, float]:
-    """Those on its own mesh, and the mesh error in the rightmost mode.
+    """Those on its own mesh, and the mesh error in the rightmost mode or in the rightmost that rings.
 
     Heat that never returns to an element has no mode of its own but -1/lag, which a bed's first node has. What such an
     element adds are figures of the mesh, and they are left out.
@@ -72,19 +74,19 @@ def eigenvalues(motion: Motion) -> tuple[np.ndarray, float]:
     beds, element = system.model.storage.beds, np.full(dae.order, -1)
     for rows in beds.values():
         element[rows[1:]] = rows[0] + np.arange(len(rows) - 1) // system.sheet.spec.mesh.points
-    found, modes = [], []
+    modes = []
     for block in (block for block in dae.blocks if element[block].min() < 0 or np.ptp(element[block]) > 0):
         values, vectors = np.linalg.eig(matrix[np.ix_(block, block)])
-        found += [value for value in values.astype(complex) if value.imag >= 0]
-        modes.append((values[k := values.real.argmax()], block, vectors[:, k]))
-    value, block, own = max(modes, key=lambda mode: mode[0].real)
-    error = 0.0
-    if (element[block] >= 0).any():
-        mode, first = np.zeros(dae.order, complex), [rows[0] for rows in beds.values()]
-        mode[block] = own
-        mode[first] = matrix[first] @ mode / (value - matrix[first, first])  # they follow, and act on nothing
-        error = _mesh_error(motion, shapes @ mode / abs(mode[element >= 0]).max(), block)
-    return np.array(sorted(found, key=lambda value: -value.real)), error
+        modes += [(complex(value), block, vectors[:, k]) for k, value in enumerate(values) if value.imag >= 0]
+    modes.sort(key=lambda mode: -mode[0].real)
+    ringing = [mode for mode in modes if -mode[0].real < _RINGS * mode[0].imag]
+    first, error = [rows[0] for rows in beds.values()], 0.0
+    for value, block, own in (mode for mode in modes[:1] + ringing[:1] if (element[mode[1]] >= 0).any()):
+        shape = np.zeros(dae.order, complex)
+        shape[block] = own
+        shape[first] = matrix[first] @ shape / (value - matrix[first, first])  # they follow, and act on nothing
+        error = max(error, _mesh_error(motion, shapes @ shape / abs(shape[element >= 0]).max(), block))
+    return np.array([value for value, _, _ in modes]), error
 
 
 def _mesh_error(motion: Motion, mode: np.ndarray, block: np.ndarray) -> float:

@@ -1,5 +1,7 @@
 """The [dynamics] table. The values that it sets are read once the compiled model shows which units they need."""
 
+import re
+from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal
 
@@ -86,7 +88,14 @@ class Dynamics(Section):
 
 def gain_unit(adjusted: str, measured: str) -> str:
     """The SI unit of a controller's gain."""
-    return "" if adjusted == measured else f"({adjusted or 1})/({measured})" if measured else adjusted
+    powers = Counter[str]()
+    for unit, side in ((adjusted, 1), (measured, -1)):
+        for operator, name, power in re.findall(r"([*/]?)([^\W\d]+)\^?(-?\d*)", unit):
+            powers[name] += side * int(power or 1) * (-1 if operator == "/" else 1)
+    above, below = (
+        [f"{name}^{n * side}".removesuffix("^1") for name, n in powers.items() if n * side > 0] for side in (1, -1)
+    )
+    return "/".join(["*".join(above) or "1", *below]) if above or below else ""
 
 
 def unit_within(table: Mapping[str, Any], key: str, unit_of: Callable[[str], str]) -> str:

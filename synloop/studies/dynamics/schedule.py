@@ -40,7 +40,7 @@ def _by_elapsed_time(
         source = source.rename(columns={name: f"{name} [{known[name][0] or '-'}]" for name in plain})
     masses = {name: pure.molar_mass for name, pure in spec.fluid.components.items()}
     table = read_table(source, known, aliases=_ALIASES, columns=headers, inputs=spec.inputs, molar_masses=masses)
-    frame, label = table.frame, table.label
+    frame, label = table.frame, table.source
     if "time" not in frame:
         raise InputError(f'{label} has no column of times. Add one with a header like "time [min]", or one of dates.')
     times, rows = frame["time"].to_numpy(), frame.index.tolist()

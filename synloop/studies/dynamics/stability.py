@@ -32,7 +32,7 @@ def stability(case: Case) -> Stability:
         state = start if settled is motion else Result(start.case, Solution(*settled.instant(settled.w)))
         if (fault := state.solution.fault) is not None:
             raise SolveError(f"At the controllers' set points: {fault}")
-        state.solution.spectrum = spectrum(settled)
+        state.solution.spectrum, state.solution.others = spectrum(settled), None  # it is about this one state
         return Stability(state)
 
 
