@@ -27,7 +27,6 @@ class Sheet:
         self.spec = spec
         self.inputs: Mapping[str, float] = spec.inputs
         self._own, self._formulas = model.results, dict[str, Formula]()
-        self._lacking = model.storage.lacking
         if model.storage.is_known and GROWTH_RATE not in spec.results:
             self._own = self._own | {GROWTH_RATE: Reading(None, "1/s")}
         self.derived = {result.name: result for result in self._derive({})} if spec.results else {}
@@ -65,7 +64,11 @@ class Sheet:
         if text not in self._formulas:
             known = [*self._own, *self.derived, *self.inputs]
             if text == GROWTH_RATE and text not in known:
-                lack = f"without {self._lacking[0]}. Give that" if self._lacking else "here: nothing is stored"
+                lack = (
+                    f"without {self.storage.lacking[0]}. Give that"
+                    if self.storage.lacking
+                    else "here: nothing is stored"
+                )
                 raise InputError(f"{field}: {text} is not known {lack}.")
             if text not in self.derived and _is_a_wrong_name(text, known):
                 raise InputError(f"{field}: {quoted(text)} is not a result of this case. {suggestion(text, known)}")

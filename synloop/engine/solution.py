@@ -403,12 +403,12 @@ class Solution:
     def _in_time(self) -> list[str]:
         """Whether it will oscillate. That costs nothing in a case that stores nothing."""
         try:
-            found = self.spectrum if self.system.model.storage.is_known else None
+            found = self.spectrum if self.sheet.storage.is_known else None
         except (InputError, SolveError) as error:
             return [f"Whether this steady state oscillates is not known. {error}"]
         if found is None or not (found.period or found.is_stable or self.is_stable):  # `_remarks` has that
             return []
-        estimated = " and ".join(self.system.model.storage.estimated)
+        estimated = " and ".join(self.sheet.storage.estimated)
         basis = f" That is with {estimated} worked out from the pellet and the flow." * bool(estimated)
         return [text + basis for text in found.warnings]
 
@@ -434,7 +434,7 @@ class Solution:
         except SolveError:
             return [*remarks, "The search for other steady states failed, so there may be some."]
         if others:
-            lacking = self.system.model.storage.lacking
+            lacking = self.sheet.storage.lacking
             conversions = [f" (conversion {s['conversion']:.3f})" if "conversion" in s.values else "" for s in others]
             listed = " and ".join(
                 f"{kelvin(s[tear.top]):.1f}{text}" for s, text in zip(others, conversions, strict=True)

@@ -117,7 +117,7 @@ class Optimum(ByName):
             f"{name} affects neither the objective nor a limit, so its value is arbitrary." for name in self._best.idle
         ]
         stated = any(limit.name == MARGIN for limit in self._limits)
-        storage = self._best.solution.system.model.storage
+        storage = self._best.solution.sheet.storage
         unknown = "".join(
             f", and whether it oscillates before that is not known without {n}" for n in storage.lacking[:1]
         )

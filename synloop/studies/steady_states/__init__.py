@@ -59,7 +59,7 @@ def steady_states(case: Case, vary: str | None, between: Any) -> SteadyStates:
         solutions.append(closed)
     solutions.sort(key=plane.height)
     impossible = [text for solution in solutions if (text := solution.broken_limit())]
-    onsets = [State(case, state, HOPF) for state in hopf_points(plane)] if closed.system.model.storage.is_known else []
+    onsets = [State(case, state, HOPF) for state in hopf_points(plane)] if closed.sheet.storage.is_known else []
     faults = [*plane.warnings, *(f"One more root of the equations is left out. {text}" for text in impossible)]
     states = [_state(case, solution, solutions, tear.kind) for solution in solutions if not solution.broken_limit()]
     own = min(states, key=lambda state: max(state.solution.rise(tear, closed) for tear in tears))

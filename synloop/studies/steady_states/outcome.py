@@ -48,7 +48,7 @@ class State(Result):
     def growth_rate(self) -> float | None:
         """Of the slowest mode, 1/s, if that is known."""
         with suppress(SolveError):
-            return self.solution.spectrum.growth_rate if self.solution.system.model.storage.is_known else None
+            return self.solution.spectrum.growth_rate if self.solution.sheet.storage.is_known else None
         return None
 
     @property
@@ -160,7 +160,7 @@ class SteadyStates(ByName, OfCase):
         return (
             f"The case has {_counted(len(self.states), 'steady state')}. From {self.varied} = {span:.5g} "
             f"the curve has {_counted(len(self.turning_points), 'turning point')}"
-            f"{f' and {hopf}' * self._own.solution.system.model.storage.is_known}."
+            f"{f' and {hopf}' * self._own.solution.sheet.storage.is_known}."
         )
 
     def tables(self) -> list[Table]:
@@ -172,7 +172,7 @@ class SteadyStates(ByName, OfCase):
             shifts = np.array([turn[self.varied] - self._own[self.varied] for turn in self.turning_points])
             shifts, label = display(self.varied, shifts, unit, difference=True)
             turns.insert(2, headed("from the case", label), shifts)
-            lacking = self._own.solution.system.model.storage.lacking[:1]
+            lacking = self._own.solution.sheet.storage.lacking[:1]
             note = "".join(
                 f"A margin to blow-out does not rule out oscillation, which is not known without {name}."
                 for name in lacking
