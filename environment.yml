@@ -11,6 +11,7 @@ dependencies:
   - chemicals>=1.3
   - cyipopt>=1.5
   - defusedxml>=0.7
+  - ht>=1.0.5
   - idaes-pse>=2.12,<3
   - lark>=1.2
   - matplotlib>=3.8

@@ -177,17 +177,19 @@ class Case(Speaker):
         at_most: Mapping[str, Any] | None = None,
         at_least: Mapping[str, Any] | None = None,
         totals: Mapping[str, Any] | None = None,
+        probability: float | str | Mapping[str, Any] | None = None,
         starts: int | None = None,
         seed: int | None = None,
     ) -> Optimum:
         """The best value of a result, over the inputs in `vary`, each between two ends, within limits on results.
 
         `totals` holds sums fixed, like {"bed.*.volume": "20 m^3"}. `starts` adds seeded starting points to the case's
-        own. Each argument replaces that entry of the case's [optimize].
+        own. `probability` keeps the limits, or some by name, with that chance under the case's uncertain inputs. Each
+        argument replaces that entry of the case's [optimize].
         """
         from synloop.studies.optimize import optimize
 
-        limits = {"at_most": at_most, "at_least": at_least, "totals": totals}
+        limits = {"at_most": at_most, "at_least": at_least, "totals": totals, "probability": probability}
         goal = {"maximize": maximize, "minimize": minimize}
         return optimize(self, {**goal, "vary": vary, **limits, "starts": starts, "seed": seed})
 
@@ -404,7 +406,8 @@ class Case(Speaker):
     def takes(self, name: str, value: Any) -> bool:
         """Whether the compiled model can take this value as it is."""
         measure = self.spec.inputs.get(name)
-        if measure is None or value is None or (name.endswith(".effectiveness") and str(value)[:1].isalpha()):
+        is_a_model = name.endswith((".effectiveness", ".heat_transfer_coefficient")) and str(value)[:1].isalpha()
+        if measure is None or value is None or is_a_model:
             return False
         if name not in self.spec.settings:  # a library parameter: a value for its pair replaces the whole entry
             return False

@@ -85,7 +85,8 @@ def _optimize(case: Case, arguments: argparse.Namespace) -> Outcome:
         table["vary"] = {name: str(ends).split(":") for name, ends in map(parse_setting, arguments.vary)}
     if arguments.maximize or arguments.minimize:
         table = {key: item for key, item in table.items() if key not in ("maximize", "minimize")}
-    table |= {key: item for key in ("maximize", "minimize", "starts") if (item := vars(arguments)[key]) is not None}
+    flags = ("maximize", "minimize", "probability", "starts")
+    table |= {key: item for key in flags if (item := vars(arguments)[key]) is not None}
     return case.edited({"optimize": table or None}).optimize()
 
 

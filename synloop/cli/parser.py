@@ -132,6 +132,7 @@ def _add_optimize_options(optimize: argparse.ArgumentParser) -> None:
     optimize.add_argument("--at-most", action="append", metavar="NAME=VALUE", help="add an upper limit on a result")
     optimize.add_argument("--at-least", action="append", metavar="NAME=VALUE", help="add a lower limit on a result")
     optimize.add_argument("--total", action="append", metavar="SUM=VALUE", help="hold a sum, like bed.*.volume")
+    optimize.add_argument("--probability", metavar="P", help="keep each limit with this chance, like 0.95")
     optimize.add_argument("--starts", type=int, metavar="N", help="search from N points, the case's own among them")
 
 

@@ -18,30 +18,49 @@ from pyomo.environ import Constraint, Var, units
 
 from synloop.algebra import Scalar
 from synloop.models.bed import TEMPERATURE_BOUNDS, FixedBedData
+from synloop.models.wall import Flow
 from synloop.properties.gas import FLOW
 
 CooledBed: Any
 TubeCooledBed: Any
 
+COEFFICIENT = units.W / units.m**2 / units.K
+
 
 class _WallData(FixedBedData):
     """A bed that gives off `heat_removed` through `specific_area`."""
 
+    CONFIG = FixedBedData.CONFIG()
+    CONFIG.declare("wall", ConfigValue(description="A Wall, which takes the place of `heat_transfer_coefficient`"))
+
     def _declare_variables(self) -> None:
         super()._declare_variables()
         self.specific_area = Var(initialize=10.0, units=units.m**-1, doc="Wall surface per volume of catalyst")
-        self.heat_transfer_coefficient = Var(initialize=500.0, units=units.W / units.m**2 / units.K)
+        if self.config.wall is None:
+            self.heat_transfer_coefficient = Var(initialize=500.0, units=COEFFICIENT)
         self.heat_removed = Var(self.z, initialize=0.0, units=units.W)
         self.heat_removed_slope = DerivativeVar(self.heat_removed, wrt=self.z, initialize=0.0, units=units.W)
 
     def _heat_removed(self, z: float) -> Scalar:
         return self.heat_removed[z] / units.W
 
-    def _write_heat_transfer(self, coolant: list[Scalar], flow: Scalar, share: Scalar = 1.0) -> None:
+    def _write_heat_transfer(
+        self, coolant: list[Scalar], flow: Scalar, share: Scalar = 1.0, tubes: list[Flow] | None = None
+    ) -> None:
         """`coolant` has a temperature for each node, and `flow`, in mol/s, turns an error in the heat into kelvin."""
-        conductance = share * self.heat_transfer_coefficient * self.specific_area * units.m**3
+        wall, fluid, mass_flow = self.config.wall, self.config.property_package.fluid, self.nodes[0].mass_flow
+        self.wall_nodes = [
+            wall.at(Flow(fluid, point.state, mass_flow), tubes[node] if tubes else None)
+            for node, point in enumerate(self.nodes if wall else ())
+        ]
         self.heat_transfer = Constraint(self.z)
-        for (z, _, step), outside in zip(self.positions(), coolant, strict=True):
+        for node, ((z, _, step), outside) in enumerate(zip(self.positions(), coolant, strict=True)):
+            U = (
+                self.wall_nodes[node]["heat_transfer_coefficient"] * COEFFICIENT
+                if wall
+                else self.heat_transfer_coefficient
+            )
+            conductance = share * U * self.specific_area * units.m**3
             self.heat_transfer[z] = self.heat_removed_slope[z] == step * conductance * (self.temperature[z] - outside)
         self.no_heat_yet = Constraint(expr=self.heat_removed[0] == 0)
         self.at_inlet.append(self.no_heat_yet)
@@ -65,7 +84,7 @@ class TubeCooledBedData(_WallData):
     Initialisation integrates down from the top, so it needs the temperature of the tube gas there: that of `tube_top`.
     """
 
-    CONFIG = FixedBedData.CONFIG()
+    CONFIG = _WallData.CONFIG()
     CONFIG.declare("countercurrent", ConfigValue(default=True, domain=bool))
 
     @property
@@ -103,14 +122,19 @@ class TubeCooledBedData(_WallData):
         flow, direction = top.flow_mol / FLOW, -1 if self.config.countercurrent else 1
 
         self.tube_energy_balance, self.tube_equation_of_state = Constraint(self.z), Constraint(self.z)
-        for z, temperature in self.tube_temperature.items():
+        tubes = []
+        for z in self.z:
             gas = fluid.state(
-                temperature / units.K, top.state.pressure, top.state.mole_fractions, self.tube_compress_fact[z]
+                self.tube_temperature[z] / units.K,
+                top.state.pressure,
+                top.state.mole_fractions,
+                self.tube_compress_fact[z],
             )
             self.tube_equation_of_state[z] = gas.cubic == 0
             gain = flow * (gas.enthalpy - top.state.enthalpy)
             self.tube_energy_balance[z] = gain == direction * self._heat_removed(z)
-        self._write_heat_transfer([self.tube_temperature[z] for z in self.z], flow, self.running(top))
+            tubes.append(Flow(fluid, gas, flow * top.state.molar_mass))
+        self._write_heat_transfer([self.tube_temperature[z] for z in self.z], flow, self.running(top), tubes)
 
         self.tube_flow = Constraint(fluid.names, rule=lambda _, j: bottom.flow_mol_comp[j] == top.flow_mol_comp[j])
         self.tube_pressure = Constraint(expr=bottom.pressure == top.pressure)

@@ -1,4 +1,4 @@
-"""Viscosity and diffusivity of gases, on floats or Pyomo expressions, in SI.
+"""Viscosity, thermal conductivity and diffusivity of gases, on floats or Pyomo expressions, in SI.
 
 The laws are those of Reid, Prausnitz & Sherwood, The Properties of Gases and Liquids.
 """
@@ -23,6 +23,7 @@ __all__ = [
     "dean_stiel",
     "mixture_diffusivity",
     "range_warnings",
+    "thermal_conductivity",
     "viscosity",
     "wilke",
 ]
@@ -93,6 +94,13 @@ def wilke(y: Sequence[Scalar], viscosities: Sequence[Scalar], molar_masses: Sequ
 
     phi_ij = (1 + w_i/w_j)^2/sqrt(8 (1 + M_i/M_j)), where w^2 = mu/sqrt(M). A pair's two terms share (w_i + w_j)^2.
     """
+    return _mixed(viscosities, y, viscosities, molar_masses)
+
+
+def _mixed(
+    values: Sequence[Scalar], y: Sequence[Scalar], viscosities: Sequence[Scalar], molar_masses: Sequence[float]
+) -> Scalar:
+    """sum_i y_i value_i/sum_j y_j phi_ij, with Wilke's phi."""
     squares = [mu / math.sqrt(mass) for mu, mass in zip(viscosities, molar_masses, strict=True)]
     w = [sqrt(square) for square in squares]
     weights = [fraction / square for fraction, square in zip(y, squares, strict=True)]
@@ -101,7 +109,7 @@ def wilke(y: Sequence[Scalar], viscosities: Sequence[Scalar], molar_masses: Sequ
         shared, ratio = (w[i] + w[j]) ** 2, molar_masses[i] / molar_masses[j]
         terms[i].append(shared * weights[j] / math.sqrt(8 * (1 + ratio)))
         terms[j].append(shared * weights[i] / math.sqrt(8 * (1 + 1 / ratio)))
-    return sum([fraction * mu / sum(row) for fraction, mu, row in zip(y, viscosities, terms, strict=True)])
+    return sum([fraction * value / sum(row) for fraction, value, row in zip(y, values, terms, strict=True)])
 
 
 def dean_stiel(reduced_density: Scalar, tc: Scalar, pc: Scalar, molar_mass: Scalar) -> Scalar:
@@ -119,6 +127,30 @@ def viscosity(fluid: Fluid, state: State) -> Scalar:
     dilute = wilke(y, [chapman_enskog(pure, state.temperature) for pure in pures], [pure.molar_mass for pure in pures])
     tc, pc, vc = _pseudocritical(state)
     return dilute + dean_stiel(vc / state.molar_volume, tc, pc, state.molar_mass)
+
+
+def thermal_conductivity(fluid: Fluid, state: State) -> Scalar:
+    """Of a gas mixture, W/(m K), for reduced densities up to 0.5.
+
+    Each gas has the modified Eucken mu (1.32 Cv + 1.77 R)/M. They mix by Mason & Saxena's rule, which has Wilke's phi.
+    Pressure adds Stiel & Thodos's 0.0122 (exp(0.535 rho) - 1)/(210 Zc^5 (Tc M^3/Pc^4)^(1/6)), with g/mol and bar.
+    """
+    pures, y = list(fluid.components.values()), [state.mole_fractions[name] for name in fluid.names]
+    T, masses = state.temperature, [pure.molar_mass for pure in pures]
+    mus = [chapman_enskog(pure, T) for pure in pures]
+    own = [
+        mu * (1.32 * (pure.ideal_cp(T) - R) + 1.77 * R) / pure.molar_mass for mu, pure in zip(mus, pures, strict=True)
+    ]
+    tc, pc, vc = _pseudocritical(state)
+    resistance = 210 * (pc * vc / (R * tc)) ** 5 * (tc * (1e3 * state.molar_mass) ** 3 / (pc / BAR) ** 4) ** (1 / 6)
+    return _mixed(own, y, mus, masses) + 0.0122 * (exp(0.535 * vc / state.molar_volume) - 1) / resistance
+
+
+def conductivity_warnings(state: State) -> list[str]:
+    density = _pseudocritical(state)[2] / state.molar_volume
+    return [f"The conductivity's pressure correction holds to a reduced density of 0.5, not {density:.2f}."] * (
+        density > 0.5
+    )
 
 
 def _pseudocritical(state: State) -> tuple[Scalar, Scalar, Scalar]:

@@ -8,6 +8,7 @@ from pydantic import Field, StrictInt, field_validator, model_validator
 
 from synloop.errors import InputError, suggestion
 from synloop.models.ammonia import FUGACITIES, RATE_LAWS, SYNTHESIS
+from synloop.models.kinds import KINDS
 from synloop.models.kinetics import Chemistry, Parameter, RateLaw
 from synloop.models.pellet import DYSON_SIMON_PELLET
 from synloop.properties.fluid import Fluid
@@ -34,6 +35,7 @@ class Catalyst(Kinetics):
 
     inline: ClassVar[str] = "constants"
 
+    kind: str | None = None
     rate: Any = None
     activity: Factor = 1.0
     effectiveness: Any = None
@@ -62,6 +64,8 @@ class Catalyst(Kinetics):
         if not isinstance(raw, Mapping):
             return raw
         own = [key for key in cls.model_fields if key != cls.inline]
+        if raw.get("kind") is not None:
+            raw = _of_its_kind(raw)
         if "reactions" in raw:
             if "rate" in raw:
                 raise InputError(f"{HERE}: rate names a law, and reactions writes one out. Give only one of them.")
@@ -95,11 +99,14 @@ class Catalyst(Kinetics):
     @model_validator(mode="after")
     def _defaults(self) -> Self:
         if self.rate is None and self.reactions is None:
-            raise InputError(f"{HERE}.rate is missing. Name a rate law, or write one out under reactions.")
+            raise InputError(f"{HERE}.rate is missing. Name a rate law or a kind, or write one out under reactions.")
         if self.reactions is not None:
             declared = {key: Parameter(float(c), "", c.kind.lower, c.kind.upper) for key, c in self.constants.items()}
             self._written = written_law(self, declared, self.bulk_density)  # which may narrow their limits
             self.constants = _measured({key: self._written.constants[key] for key in declared}, {})
+        if self.kind is not None and isinstance(self.activity, Measure):
+            self.activity.scatter = KINDS[self.kind].scatter
+            self.activity.note = KINDS[self.kind].note * (self.activity == KINDS[self.kind].activity)
         law = self.law
         if getattr(self.heat_capacity, "unit", "") == "J/kg/K" and self.bulk_density is None:
             raise InputError(f"{HERE}.bulk_density is missing. A heat_capacity per mass needs it; or give one per m^3.")
@@ -121,6 +128,15 @@ class Catalyst(Kinetics):
         for key in keys:
             if getattr(self, key) is None:
                 setattr(self, key, _PARTICLES[key].parse(Si(DYSON_SIMON_PELLET[key]), key))
+
+
+def _of_its_kind(raw: Mapping[str, Any]) -> dict[str, Any]:
+    """A catalyst's table, with what its kind chooses wherever the table is silent."""
+    if not isinstance(name := raw["kind"], str) or name not in KINDS:
+        raise InputError(f"{HERE}.kind: {quoted(name)} is not a kind of catalyst. {suggestion(str(name), KINDS)}")
+    for key in (key for key in ("rate", "reactions") if key in raw):
+        raise InputError(f"{HERE}: kind chooses a law and its activity, and so does {key}. Give only one of them.")
+    return {**KINDS[name].keys, "activity": Si(KINDS[name].activity), **raw}
 
 
 def _measured(parameters: Mapping[str, Parameter], given: Mapping[str, Any]) -> dict[str, Measure]:

@@ -20,7 +20,8 @@ from synloop.schema.studies import Studies
 
 _COUNTS = ("format", "mesh.elements", "mesh.points")
 _FREE_TEXT_KEY = re.compile(r"(feed\.composition|stream\.[^.]*\.composition|properties\.(?:cij|cij_slope|dij))\.(.*)")
-_RATE = re.compile(r"catalyst(\.[^.]+)?\.rate")
+_LAW = re.compile(r"(catalyst(?:\.[^.]+)?)\.(rate|kind)")
+_OF_A_KIND = ("rate", "activity", "effectiveness", "fugacity")
 
 
 def in_si(item: Any, name: str = "") -> Any:
@@ -50,8 +51,8 @@ def changed(raw: Mapping[str, Any], spec: Spec, changes: Mapping[str, Any]) -> d
             if name in group and name not in spec.settings and value is not None and given:
                 _write(tables, given[0], None)
         _write(tables, as_spelled_in(spec.settings, name), _with_unit(value, spec.inputs.get(name)))
-    for prefix in (name[:-5] for name, law in changes.items() if _RATE.fullmatch(name) and law is not None):
-        _drop_constants_of_the_old_law(reduce(getitem, prefix.split("."), tables), prefix, changes)
+    for found in filter(None, (_LAW.fullmatch(name) for name, law in changes.items() if law is not None)):
+        _drop_the_old_law(reduce(getitem, found[1].split("."), tables), found[1], found[2], changes)
     return tables
 
 
@@ -123,12 +124,13 @@ def as_spelled_in(names: Collection[str], name: str) -> str:
     return swapped if swapped in names else name
 
 
-def _drop_constants_of_the_old_law(catalyst: dict[str, Any], prefix: str, changes: Mapping[str, Any]) -> None:
-    """Those that the new law does not have, unless they were set along with it."""
-    constants = law_named(catalyst.get("rate"), f"{prefix}.rate").constants
+def _drop_the_old_law(catalyst: dict[str, Any], prefix: str, new: str, changes: Mapping[str, Any]) -> None:
+    """The keys that do not go with a `new` rate or kind, unless they were set along with it."""
+    kept = law_named(catalyst.get("rate"), f"{prefix}.rate").constants if new == "rate" else {}
     for key in list(catalyst):
         is_of_a_law = key in Kinetics.model_fields or key not in Catalyst.model_fields
-        if is_of_a_law and key not in constants and f"{prefix}.{key}" not in changes:
+        is_replaced = key == "kind" if new == "rate" else key in _OF_A_KIND
+        if (is_of_a_law or is_replaced) and key not in kept and f"{prefix}.{key}" not in changes:
             del catalyst[key]
 
 

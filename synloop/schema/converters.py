@@ -8,12 +8,12 @@ from pydantic import Field, model_validator
 
 from synloop.errors import InputError
 from synloop.models.units.base import HeatCapacity
-from synloop.models.units.packing import FlowPattern, Packing, SpecificArea, Tubes
+from synloop.models.units.cooling import Cooling
+from synloop.models.units.packing import FlowPattern, Packing
 from synloop.quantities.fields import (
     Area,
     Fraction,
     HeatTransferCoefficient,
-    Length,
     Section,
     Temperature,
 )
@@ -27,17 +27,13 @@ class Bed(Packing):
     quench: Fraction | None = None
 
 
-class TubeBed(Packing):
+class TubeBed(Cooling, Packing):
     inlet_temperature: Temperature | None = None
-    specific_area: SpecificArea | None = None
-    tubes: Tubes | None = None
-    tube_diameter: Length | None = None
-    heat_transfer_coefficient: HeatTransferCoefficient
     flow_pattern: FlowPattern = "countercurrent"
 
     @model_validator(mode="after")
-    def _one_area(self) -> Self:
-        self.require_one_area(self.specific_area, self.tubes, self.tube_diameter)
+    def _wall(self) -> Self:
+        self.complete_wall(self, has_coolant=False)
         return self
 
 
@@ -61,6 +57,8 @@ class ConverterSpec(CatalyticSpec):
     def _voidage_for_pressure_drop(self) -> Self:
         if any(self.has_pressure_drop(packing) for packing in self.packings.values()):
             self.catalyst.assume("voidage")
+        for name, bed in self._cooled:
+            bed.require_particles(bed, self.catalyst, name)
         return self
 
     @model_validator(mode="after")
@@ -90,6 +88,10 @@ class ConverterSpec(CatalyticSpec):
     def _shells(self) -> list[tuple[str, Packing]]:
         return [(name, packing) for name, packing in self.packings.items() if packing.diameter is not None]
 
+    @cached_property
+    def _cooled(self) -> list[tuple[str, TubeBed]]:
+        return [(name, packing) for name, packing in self.packings.items() if isinstance(packing, TubeBed)]
+
     def check(self, inputs: Mapping[str, float]) -> None:
         super().check(inputs)
         if self._quenches and (total := sum(inputs[name] for name in self._quenches)) >= 1:
@@ -99,6 +101,8 @@ class ConverterSpec(CatalyticSpec):
             )
         for name, packing in self._shells:
             packing.check_room(inputs, name)
+        for name, bed in self._cooled:
+            bed.check_wall(bed, inputs, name)
 
     def require_one_temperature(self, top: str, given: float | None) -> None:
         if (given is None) == (self.feed.temperature is None):

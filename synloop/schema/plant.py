@@ -134,6 +134,7 @@ class PlantSpec(Spec):
                     raise InputError(
                         f"unit.{name}: too many values. Its geometry and particles give its pressure_drop. Remove that."
                     )
+            bed.require_particles(bed, catalyst, f"unit.{name}")
             is_smooth &= not (bed.has_friction(catalyst) or bed.is_cooled or catalyst.effectiveness == "pellet")
         if any(bed.isothermal for bed in self.beds.values()):
             self.mesh.prefer(14, 4)

@@ -7,19 +7,20 @@ from typing import Any, ClassVar, Self
 from pydantic import model_validator
 
 from synloop.errors import InputError
+from synloop.models import pellet
 from synloop.models.units import bed_checks
 from synloop.models.units.base import Builder, Inlet, Outlet, PressureDrop, Solved, Unit
-from synloop.models.units.packing import FlowPattern, Packing, Shape, SpecificArea, Tubes
-from synloop.quantities.fields import HERE, HeatTransferCoefficient, Length, Temperature
+from synloop.models.units.cooling import Cooling
+from synloop.models.units.packing import FlowPattern, Packing, Shape
+from synloop.quantities.fields import HERE, Temperature
 
 _ISOTHERMAL_GRADING = 6.0
 """A laboratory feed has no product, without which most rate laws are infinite, so the mesh crowds at the inlet."""
 _USUAL_LIMIT = 800.0
 """K, for a catalyst that states neither a limit nor a range."""
-_WALL = ("heat_transfer_coefficient", "specific_area", "tubes", "tube_diameter")
 
 
-class Bed(Unit, Packing):
+class Bed(Unit, Cooling, Packing):
     """Catalyst in plug flow: adiabatic, isothermal, cooled by a coolant or cooled by gas in tubes.
 
     The equations are those of `FixedBed` and its cooled kinds. A `pressure_drop` is lost behind the catalyst.
@@ -37,10 +38,6 @@ class Bed(Unit, Packing):
     tube_inlet: Inlet | None = None
     tube_outlet: Outlet | None = None
     flow_pattern: FlowPattern | None = None
-    heat_transfer_coefficient: HeatTransferCoefficient | None = None
-    specific_area: SpecificArea | None = None
-    tubes: Tubes | None = None
-    tube_diameter: Length | None = None
 
     @property
     def fills_tubes(self) -> bool:
@@ -65,15 +62,13 @@ class Bed(Unit, Packing):
         if self.flow_pattern is not None and self.tube_inlet is None:
             raise InputError(f"{HERE}.flow_pattern is for gas in tubes. Remove it, or give tube_inlet and tube_outlet.")
         if not self.is_cooled:
-            for key in (key for key in _WALL if getattr(self, key) is not None):
+            for key in (key for key in Cooling.model_fields if getattr(self, key) is not None):
                 raise InputError(
                     f"{HERE}: too few values. {key} is for a cooled bed, so give coolant_temperature, or tube_inlet "
                     "and tube_outlet."
                 )
-        elif self.heat_transfer_coefficient is None:
-            raise InputError(f"{HERE}: too few values. A cooled bed needs a heat_transfer_coefficient. Add it.")
         else:
-            self.require_one_area(self.specific_area, self.tubes, self.tube_diameter)
+            self.complete_wall(self, has_coolant=self.coolant_temperature is not None)
         return self
 
     def has_friction(self, catalyst: Any) -> bool:
@@ -82,6 +77,7 @@ class Bed(Unit, Packing):
 
     def check(self, inputs: Mapping[str, float], prefix: str) -> None:
         self.check_room(inputs, prefix)
+        self.check_wall(self, inputs, prefix)
 
     def paths(self) -> list[tuple[str, str]]:
         tubes = [(self.tube_inlet, self.tube_outlet)] if self.tube_inlet and self.tube_outlet else []
@@ -120,8 +116,9 @@ class Bed(Unit, Packing):
         unit.enter(inlet, bed.inlet_state, trim)
         source = bed.outlet_state.state if bed.config.flow_path else inlet
         unit.leave(inlet, bed.outlet_state, outlet, source, unit.pressure_drop)
-        if self.is_cooled:
+        if self.heat_transfer_coefficient is not None:
             unit.bind(bed.heat_transfer_coefficient, unit.heat_transfer_coefficient)
+        if self.is_cooled:
             area = unit.specific_area
             if self.tubes is not None:
                 area = math.pi * unit.tubes * unit.tube_diameter * shape.length / shape.volume
@@ -142,6 +139,29 @@ class Bed(Unit, Packing):
         elif not self.isothermal:
             unit.site.lacking.append(f"{prefix}.heat_capacity")
 
+    def _wall(self, unit: Builder, shape: Shape) -> Any:
+        from synloop.models.wall import Wall
+
+        prefix, section, _ = unit.site.catalysts[self.catalyst]
+
+        def of_catalyst(key: str, default: float | None = None) -> Any:
+            return default if getattr(section, key) is None else unit.site.given(f"{prefix}.{key}")
+
+        return Wall(
+            self.fills_tubes,
+            unit.tubes,
+            unit.tube_diameter,
+            unit.tube_wall,
+            unit.wall_conductivity,
+            unit.fouling,
+            unit.coolant_coefficient,
+            unit.heat_transfer_factor,
+            shape.volume / shape.length,
+            of_catalyst("particle_diameter") if self.particle_diameter is None else unit.particle_diameter,
+            of_catalyst("voidage"),
+            of_catalyst("pellet_conductivity", pellet.CONDUCTIVITY),
+        )
+
     def _add_block(self, unit: Builder, shape: Shape) -> Any:
         from synloop.models.bed import FixedBed
         from synloop.models.tube_bed import CooledBed, TubeCooledBed
@@ -155,6 +175,8 @@ class Bed(Unit, Packing):
             kind, options = TubeCooledBed, {"countercurrent": self.is_countercurrent}
         elif self.is_cooled:
             kind = CooledBed
+        if self.is_from_geometry:
+            options["wall"] = self._wall(unit, shape)
         unit.block.bed = kind(
             property_package=site.fs.gas,
             reaction_package=catalyst,

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from synloop.algebra import Scalar, absolute, maximum
-from synloop.models import effectiveness
+from synloop.models import effectiveness, wall
 from synloop.models.consistency import equilibrium_margins, equilibrium_warnings
 from synloop.models.film import LEAST_REYNOLDS
 from synloop.models.hydraulics import ERGUN_RANGE
 from synloop.models.overshoot import overshoot_margins, overshoot_warnings
 from synloop.models.units.base import Solved
 from synloop.properties.fluid import State
-from synloop.properties.transport import range_warnings
+from synloop.properties.transport import conductivity_warnings, range_warnings
 from synloop.quantities.units import Spoken, kelvin, pascal
 
 SLACK = 0.05
@@ -157,6 +157,10 @@ def _packing(beds: Sequence[Solved], prefix: str, catalyst: Any) -> Iterator[str
                 f"{label} has a geometry but no particle size, so it loses no pressure. "
                 f"Give {prefix}.particle_diameter."
             )
+        if bed.unit.is_from_geometry:
+            known = bed.solution.sheet.stages[bed.prefix].profiles
+            yield from wall.range_warnings(label, {key: bed.profile(key) for key in wall.RANGES if key in known})
+            transport += conductivity_warnings(_state_at(bed, int(bed.profile("temperature").argmin())))
         if has_friction or catalyst.effectiveness == "pellet":  # at the coldest node, where the gas is densest
             transport += range_warnings(bed.fluid, _state_at(bed, int(bed.profile("temperature").argmin())))
     yield from transport[:2]

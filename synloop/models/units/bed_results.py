@@ -1,6 +1,7 @@
 """The results and the profiles of a bed, as expressions."""
 
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import Any
 
 from synloop.algebra import Scalar
@@ -68,6 +69,19 @@ def name_results(unit: Builder, bed: Any, shape: Shape) -> None:
     unit.result("reactant_fraction", inlet.y[chemistry.reactant], hidden=True)
     if bed.config.flow_path:
         _name_diagnostics(unit, bed, profiles)
+    if getattr(bed, "wall_nodes", None):
+        _name_wall(unit, bed, profiles)
+
+
+def _name_wall(unit: Builder, bed: Any, profiles: Profiles) -> None:
+    """Each coefficient is also a result: its mean over the surface."""
+    shares = [point.fraction for point in bed.nodes]
+    for key in bed.wall_nodes[0]:
+        values = [node[key] for node in bed.wall_nodes]
+        profiles[key] = "W/m^2/K" * key.endswith("coefficient"), values
+        if key.endswith("coefficient"):
+            mean = sum((b - a) * (u + v) / 2 for (a, u), (b, v) in pairwise(zip(shares, values, strict=True)))
+            unit.result(key, mean, "W/m^2/K")
 
 
 def _profiles(bed: Any, shape: Shape, conversions: list[Scalar]) -> Profiles:

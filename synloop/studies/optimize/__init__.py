@@ -28,7 +28,12 @@ def optimize(case: Case, given: Mapping[str, Any]) -> Optimum:
     from synloop.studies.optimize.problem import Problem  # imports IDAES, so only once the settings have passed
     from synloop.studies.optimize.search import Search
 
-    return Search(case, Problem(varied, settings, spans)).run()
+    problem = Problem(varied, settings, spans)
+    if settings.probability:
+        from synloop.studies.optimize.chance import keep_by_chance
+
+        return keep_by_chance(case, problem)
+    return Search(case, problem).run()
 
 
 def _settings(case: Case, given: dict[str, Any]) -> Optimize:

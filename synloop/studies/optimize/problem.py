@@ -87,6 +87,7 @@ class Problem:
             "at_most": {c.name: text(c.name, c.value) for c in self._stated if c.kind != "at least"},
             "at_least": {c.name: text(c.name, c.value) for c in self._stated if c.kind != "at most"},
             "totals": {c.name: text(c.terms[0], c.value) for c in self._sums},
+            "probability": self.settings.probability,
             "starts": self.settings.starts * (self.settings.starts > 1),
             "seed": self.settings.seed,
         }

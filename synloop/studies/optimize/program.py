@@ -49,7 +49,7 @@ class Answer:
     """The inputs on which nothing depends there."""
 
 
-def _by_bed(sheet: Sheet, name: str) -> list[str]:
+def by_bed(sheet: Sheet, name: str) -> list[str]:
     """The highest temperature in several beds has a kink where two are equal. Each bed's own is smooth."""
     result = sheet.results.get(name)
     if isinstance(result, Peak) and not result.place and len(result.beds) > 1:
@@ -72,8 +72,8 @@ class Program:
         rows: list[tuple[Limit | None, tuple[str, ...]]] = []
         for limit in limits:
             is_ceiling = limit.kind == "at most" and len(limit.terms) == 1
-            rows += [(limit, (n,)) for n in _by_bed(sheet, limit.terms[0])] if is_ceiling else [(limit, limit.terms)]
-        goals = [] if objective is None else _by_bed(sheet, objective) if sense > 0 else [objective]
+            rows += [(limit, (n,)) for n in by_bed(sheet, limit.terms[0])] if is_ceiling else [(limit, limit.terms)]
+        goals = [] if objective is None else by_bed(sheet, objective) if sense > 0 else [objective]
         ceiling = len(goals) > 1
         rows += [(None, (name,)) for name in goals if ceiling]
         self._owners = [limit for limit, _ in rows]

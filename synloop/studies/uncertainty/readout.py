@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
+import casadi as ca
 import numpy as np
 
 from synloop.numerics.collocation import interpolate
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
 
     from synloop.case import Case
     from synloop.engine.solution import Solution
+    from synloop.engine.system import Probe, System
 
 _PLACES = 60
 """About how many there are along all the beds."""
@@ -65,15 +68,12 @@ class Readout:
         """NaN stands for a result that is absent."""
         solution, known = result.solution, result.values
         values = [known[name] if name in known else self._other(result, name) for name in self.names]
-        return np.concatenate([values, *self._along(solution, solution.profile)])
+        return np.concatenate([values, *self._along(solution, lambda probe: probe(solution.w))])
 
     def slopes(self, solution: Solution, tangents: np.ndarray) -> np.ndarray:
         """The change of each entry along each column of `tangents`."""
-
-        def moved(bed: str, name: str) -> np.ndarray:
-            return solution.system.column((bed, name)).slopes(solution.w, tangents)
-
-        return np.concatenate([solution.slopes(self.names, tangents), *self._along(solution, moved)])
+        profiles = self._along(solution, lambda probe: probe.slopes(solution.w, tangents))
+        return np.concatenate([solution.slopes(self.names, tangents), *profiles])
 
     def families(self) -> np.ndarray:
         """For each entry a number, which the places of one profile share."""
@@ -98,12 +98,12 @@ class Readout:
             ahead += volume
         return concat(frames, ignore_index=True) if frames else DataFrame()
 
-    def _along(self, solution: Solution, at_nodes: Callable[[str, str], np.ndarray]) -> list[np.ndarray]:
+    def _along(self, solution: Solution, at_nodes: Callable[[Probe], np.ndarray]) -> list[np.ndarray]:
         parts = []
         for bed, profiles in self._profiles.items():
-            x, nodes = solution.profile(bed, "volume"), np.stack([at_nodes(bed, name) for name in profiles], axis=1)
-            found = interpolate(x, nodes, solution.sheet.spec.mesh.points, x[-1] * self._shares)
-            parts.append(found.swapaxes(0, 1).reshape(-1, *nodes.shape[2:]))
+            x, nodes = solution.profile(bed, "volume"), at_nodes(_probe(solution.system, bed, tuple(profiles)))
+            weights = _weights((x / x[-1]).round(12).tobytes(), solution.sheet.spec.mesh.points, len(self._shares))
+            parts.append((weights @ nodes.reshape(len(profiles), len(x), -1)).reshape(-1, *nodes.shape[1:]))
         return parts
 
     def _other(self, result: Result, name: str) -> float:
@@ -113,3 +113,17 @@ class Readout:
 
     def _turn(self, result: Result) -> Solution | None:
         return blow_out(Tracker(*with_top_given(result.case.simulator, result.solution)), {}, self._turned_at)
+
+
+def _probe(system: System, bed: str, profiles: tuple[str, ...]) -> Probe:
+    """All the profiles of a bed at once, since they share most of their terms."""
+    columns = (system.model.columns[bed, name] for name in profiles)
+    probe: Probe = system.cached((_probe, bed, profiles), lambda: system.probe(ca.vertcat(*columns)))
+    return probe
+
+
+@lru_cache(maxsize=64)
+def _weights(nodes: bytes, points: int, places: int) -> np.ndarray:
+    """The matrix from the values at a mesh's nodes to those at evenly spaced places."""
+    x = np.frombuffer(nodes)
+    return interpolate(x, np.eye(len(x)), points, np.linspace(0, 1, places))
