@@ -114,6 +114,13 @@ class Result(ByName):
             return in_unit(name, self.profiles[name].to_numpy(), sheet.profile_units()[name], unit)
         return float(in_unit(name, self[name], sheet.unit(name), unit))
 
+    @cached_property
+    def mesh_error(self) -> float:
+        """An estimate of the largest error that the beds' mesh causes in any temperature, K. It is 0 with no bed."""
+        from synloop.engine.accuracy import temperature_error
+
+        return temperature_error(self.solution) if self.solution.sheet.stages else 0.0
+
     def at(self, name: str, position: float | str) -> float:
         """A profile's value at a position: a plain number in m^3 of catalyst, or text like "2.5 m"."""
         from synloop.engine.solution import At
@@ -140,13 +147,16 @@ class Result(ByName):
         return self.case.sources
 
     def payload(self) -> dict[str, Any]:
-        return {"values": self.values}
+        return {"values": self.values, **({"mesh_error": self.mesh_error} if self.solution.sheet.stages else {})}
 
     def tables(self) -> list[Table]:
         from synloop.reports.views import value_table
 
         solution, sheet = self.solution, self.solution.sheet
         tables = sheet.tables(solution)
+        if sheet.stages and self.mesh_error >= 0:
+            note = f"The mesh error is about {max(self.mesh_error, 1e-4):.2g} K. For less, lower mesh.tolerance."
+            tables[0] = replace(tables[0], note=f"{tables[0].note} {note}".strip())
         if sheet.derived:
             tables.insert(1, value_table("Defined results", solution, self.case.spec.results))
         if (compared := self._comparison.table) is not None:

@@ -63,8 +63,8 @@ class _Solver:
         rows = [phases.enthalpy for phases in self.step.phases if phases.enthalpy is not None]
         return Evaluator(self._symbols, select(self._system.model.columns["targets"], rows))
 
-    def march(self, w: np.ndarray, typical: np.ndarray) -> Track:
-        return self._system.model.stages[self.step.stage].course.march(self._marcher, w, typical)
+    def march(self, w: np.ndarray, typical: np.ndarray, sharper: float = 1.0) -> Track:
+        return self._system.model.stages[self.step.stage].course.march(self._marcher, w, typical, sharper)
 
     def solve(self, state: Solution, typical: np.ndarray, *, warm: bool) -> None:
         """Newton's method from the last values, or else from guesses that are improved in turn."""
@@ -123,7 +123,7 @@ def sweep(system: System, given: Mapping[str, float], near: Solution | None = No
     are as good as the recycles have become, and its profiles do not meet their equations.
     """
     model, flow = system.model, system.sheet.flow_scale(given)
-    solvers: list[_Solver] = system.cached(_Solver, lambda: [_Solver(system, step) for step in model.steps])
+    solvers = _solvers(system)
     tracks = dict(near.tracks) if near else {}
     w = system.laid(near.w, tracks, adapt=False) if near else model.initial.copy()
     w[[model.slots[name] for name in given]] = list(given.values())
@@ -156,6 +156,18 @@ def sweep(system: System, given: Mapping[str, float], near: Solution | None = No
         step, cause = failure
         raise Stuck(draft.broken_limit(step.units) or str(cause), draft, cause, () if step.stage else step.units)
     return draft
+
+
+def marched(solution: Solution, sharper: float) -> dict[str, Track]:
+    """Each bed integrated from its inlet in a solution, to a tolerance so many times smaller than the mesh's."""
+    model = solution.system.model
+    typical = model.size + model.size_per_flow * solution.sheet.flow_scale(solution.given)
+    return {s.step.stage: s.march(solution.w, typical, sharper) for s in _solvers(solution.system) if s.step.stage}
+
+
+def _solvers(system: System) -> list[_Solver]:
+    solvers: list[_Solver] = system.cached(_Solver, lambda: [_Solver(system, step) for step in system.model.steps])
+    return solvers
 
 
 def _open_recycles(state: Solution, *, empty: bool) -> None:

@@ -30,7 +30,7 @@ class Course:
     pressure: int | None
     tubes: int | None
 
-    def march(self, marcher: Marcher, w: np.ndarray, typical: np.ndarray) -> Track:
+    def march(self, marcher: Marcher, w: np.ndarray, typical: np.ndarray, sharper: float = 1.0) -> Track:
         """Integrate from the inlet's values in `w`, or say why that fails."""
         first, limits, errors = self.grid.first_row(w), [], list[SolveError]()
         if self.pressure is not None:
@@ -45,7 +45,7 @@ class Course:
             errors.append(FeedTooCold(f"{cause} colder than {kelvin(COLDEST):.0f}. {remedy}"))
             errors.append(FeedTooHot(f"{cause} hotter than {kelvin(hottest):.0f}. {remedy}"))
         try:
-            return marcher.march(w, typical, limits)
+            return marcher.march(w, typical, limits, sharper)
         except Stalled as end:
             if end.limit is not None:
                 raise errors[end.limit] from None

@@ -31,6 +31,9 @@ class Track:
     steps: np.ndarray
     """The edges of a mesh that would resolve these profiles."""
 
+    def at(self, places: np.ndarray, points: int) -> np.ndarray:
+        return interpolate(_nodes(self.edges, points), self.rows, points, places)
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -69,7 +72,7 @@ class Grid:
     def lay(self, w: np.ndarray, track: Track, *, adapt: bool) -> None:
         """Write profiles into `w`, on the standard mesh or on one made of the track's steps."""
         edges, points = _fit_mesh(track.steps, len(self.starts)) if adapt else self.standard, self.points
-        rows = interpolate(_nodes(track.edges, points), track.rows, points, _nodes(edges, points))
+        rows = track.at(_nodes(edges, points), points)
         rows[:, self.is_slope] *= _widths_by_node(edges, points)
         w[self.nodes], w[self.starts], w[self.widths] = rows, edges[:-1], np.diff(edges)
 
@@ -98,8 +101,13 @@ class Marcher:
         self._newton = Newton(local, residuals, np.searchsorted(support, self._unknowns), *bounds)
         self._errors = Evaluator(local, errors)
 
-    def march(self, w: np.ndarray, typical: np.ndarray, limits: Sequence[tuple[int, float, float]] = ()) -> Track:
-        """From the values in `w`. Each limit is a column with the range outside which the integration is abandoned."""
+    def march(
+        self, w: np.ndarray, typical: np.ndarray, limits: Sequence[tuple[int, float, float]] = (), sharper: float = 1.0
+    ) -> Track:
+        """From the values in `w`. Each limit is a column with the range outside which the integration is abandoned.
+
+        The grid's tolerance is divided by `sharper`.
+        """
         grid, newton, x, typical = self._grid, self._newton, w[self._support], typical[self._unknowns]
         newton.forget()
         rows, edges, width = [grid.first_row(w)], [0.0], 0.05
@@ -109,7 +117,7 @@ class Marcher:
             per_width = np.where(grid.is_slope, width, 1.0)
             x[self._nodes], x[self._start], x[self._width] = rows[-1] * per_width, edges[-1], width
             solved = newton.solve(x, typical)
-            error = np.abs(self._errors(x)).max() / (MARGIN * grid.tolerance) if solved else np.nan
+            error = np.abs(self._errors(x)).max() * sharper / (MARGIN * grid.tolerance) if solved else np.nan
             if error <= 1:
                 rows[-1:] = x[self._nodes] / per_width
                 edges.append(1.0 if is_last else edges[-1] + width)

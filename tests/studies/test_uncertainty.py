@@ -129,3 +129,25 @@ def test_samples_beyond_a_limit_or_without_a_solution_are_reported(example):
 def test_bad_input_is_refused(example, table, words):
     with pytest.raises(InputError, match=words):
         example("three-bed").with_values({"uncertainty": table}).uncertainty()
+
+
+def test_an_optimum_keeps_its_limit_as_often_as_asked(example):
+    """The hot spot rises with the activity, so at the activity's own 90th percentile it must be on the limit."""
+    case = example("three-bed").with_values({"uncertainty": {"sigma": {ACTIVITY: "15 % of value"}, "samples": 256}})
+    optimum = case.optimize(probability=0.9)
+    active = optimum.case.solve({ACTIVITY: math.exp(0.15 * norm.ppf(0.9))})
+    assert active["max_temperature"] == pytest.approx(800, abs=0.3)
+    assert optimum["conversion"] < case.optimize()["conversion"]
+    assert optimum.to_dict()["probabilities"][0]["reached"] == pytest.approx(0.9, abs=0.005)
+    assert "Probabilities" in str(pickle.loads(pickle.dumps(optimum)))
+    for chance, words in ((95, "at most 0.999"), (0.999, "samples"), ({"conversion": 0.9}, "not under at_most")):
+        with pytest.raises(InputError, match=words):
+            case.optimize(probability=chance)
+
+
+def test_an_optimum_keeps_clear_of_blow_out(example):
+    case = example("autothermal").with_values({FEED: 480.0, "uncertainty": {"sigma": {FEED: 3.0}, "samples": 64}})
+    (turn,) = (point for point in case.steady_states().turning_points if point.kind == "blow-out")
+    goal = {"minimize": FEED, "vary": {FEED: (420, 520)}, "at_least": {"blow_out_margin": 2.0}}
+    optimum = case.optimize(**goal, probability={"blow_out_margin": "90 %"})
+    assert optimum[FEED] == pytest.approx(turn[FEED] + 2 + 3 * norm.ppf(0.9), abs=0.2)
