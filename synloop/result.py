@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from synloop.errors import InputError, SolveError, no_value, suggestion
 from synloop.quantities.speaking import in_force, speaking
-from synloop.quantities.units import display, in_columns, in_unit
+from synloop.quantities.units import display, in_columns, in_unit, kelvin
 from synloop.reports.outcome import Drawing, Outcome, Table
 
 if TYPE_CHECKING:
@@ -155,7 +155,8 @@ class Result(ByName):
         solution, sheet = self.solution, self.solution.sheet
         tables = sheet.tables(solution)
         if sheet.stages and self.mesh_error >= 0:
-            note = f"The mesh error is about {max(self.mesh_error, 1e-4):.2g} K. For less, lower mesh.tolerance."
+            size = kelvin(max(self.mesh_error, 1e-4), difference=True)
+            note = f"The mesh error is about {size:.2g}. For less, lower mesh.tolerance."
             tables[0] = replace(tables[0], note=f"{tables[0].note} {note}".strip())
         if sheet.derived:
             tables.insert(1, value_table("Defined results", solution, self.case.spec.results))

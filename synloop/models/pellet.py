@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 DYSON_SIMON_PELLET = {"particle_diameter": 5.7e-3, "voidage": 0.46, "porosity": 0.52, "tortuosity": 2.0}
 """The particles behind Dyson & Simon's (1968) polynomial, used wherever a case gives no others."""
 CONDUCTIVITY = 2.0
-"""Of a pellet, W/(m K): an assumption, for a catalyst that gives neither its own nor a thermal lag."""
+"""Of a pellet, W/(m K): an assumption, for a catalyst that gives none."""
 
 POINTS = 12
 

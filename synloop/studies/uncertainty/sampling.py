@@ -17,6 +17,9 @@ from synloop.studies.uncertainty.readout import Readout, is_out, solved
 if TYPE_CHECKING:
     from synloop.case import Case
 
+_CELL = 0.15
+"""The share by which inputs differ within a cell: less than would start a new search for the ignited state."""
+
 
 @dataclass(frozen=True)
 class Workers:
@@ -37,19 +40,34 @@ class _Job(Task):
         return self.readout.read(result), is_out(result.solution)
 
 
+@dataclass(frozen=True, eq=False)
+class _Tour(Plan):
+    lead: int = 0
+
+    def route(self) -> np.ndarray:
+        """To and fro through the cells of a coarse grid, and in each along the lead, so that warm starts serve."""
+        inputs = np.array([column.levels for column in self.columns])
+        logarithms = np.log(np.maximum(abs(inputs), 1e-3 * abs(inputs).max(axis=1, keepdims=True) + 1e-300))
+        cells = ((logarithms - np.median(logarithms, axis=1, keepdims=True)) / _CELL).round().astype(int)
+        keys, turns = [], np.zeros(len(self), int)
+        for cell in np.delete(cells, self.lead, axis=0):
+            keys.append(np.where(turns % 2, -cell, cell))
+            turns += cell
+        return np.lexsort([np.where(turns % 2, -1, 1) * inputs[self.lead], *keys[::-1]])
+
+
 class Samples:
     """A row of `values` for each row of `inputs`. It is NaN for one of the `failures`."""
 
     def __init__(
         self, case: Case, readout: Readout, names: Sequence[str], inputs: np.ndarray, workers: Workers, lead: int = 0
     ) -> None:
-        """They are solved in the order of the input number `lead`, so that each starts near the last."""
+        """`lead` is the number of the input that matters most."""
         self.inputs, self.values = inputs, np.full((len(inputs), len(readout.families())), math.nan)
         self.is_solved, self.is_out = np.zeros((2, len(inputs)), bool)
         self.failures: dict[int, str] = {}
-        order = sorted(range(len(names)), key=lambda k: k != lead)
-        columns = [Column(names[k], inputs[:, k].tolist(), "", False) for k in order]
-        plan = Plan(columns, np.tile(np.arange(len(inputs))[:, None], len(names)), False)
+        columns = [Column(name, column, "", False) for name, column in zip(names, inputs.T.tolist(), strict=True)]
+        plan = _Tour(columns, np.tile(np.arange(len(inputs))[:, None], len(names)), False, lead=lead)
         solve_all(_Job(case, readout), plan, self._record, workers.count, workers.executor, workers.progress)
         if self.is_solved.sum() + len(self.failures) < len(inputs):
             raise KeyboardInterrupt  # those that are done lie at one end, so they would mislead

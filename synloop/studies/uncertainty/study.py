@@ -85,11 +85,12 @@ def _spread(
         linear = Linear(result, readout, unknowns) if readout.is_differentiable else None
     if settings.method == "sampling":
         reason = ""
-    elif linear is not None and (is_out(result.solution) or linear.may_go_out(main)):
-        reason = "the converter is near blow-out or ignition"
-    elif linear is not None and (not (reason := linear.bend(main) or "") or settings.method == "first-order"):
-        ends = linear.centre + np.outer([-1, 1], linear.half_width)
-        return Spread(ends, linear.variances, reason)
+    elif linear is not None:
+        reason = linear.bend(main) or ""
+        if not reason or settings.method == "first-order":
+            if not (is_out(result.solution) or linear.may_go_out(main)):
+                return Spread(linear.centre + np.outer([-1, 1], linear.half_width), linear.variances, reason)
+            reason = "the converter is near blow-out or ignition"
 
     if settings.samples * len(readout.families()) > _MOST_NUMBERS:
         most = _MOST_NUMBERS // len(readout.families())
