@@ -36,7 +36,7 @@ class ByName(Outcome):
 
     def __getitem__(self, name: str) -> float:
         if name not in self.values:
-            raise self._unknown(name)
+            raise self.unknown_name(name)
         return float(self.values[name])
 
     def __contains__(self, name: object) -> bool:
@@ -60,7 +60,7 @@ class ByName(Outcome):
     def _si_unit(self, name: str) -> str:
         return self._case.simulator.system.sheet.unit(name)
 
-    def _unknown(self, name: object) -> UnknownName:
+    def unknown_name(self, name: object) -> UnknownName:
         return UnknownName(f"There is no result {name!r}. {suggestion(str(name), self.values)}")
 
 
@@ -84,7 +84,7 @@ class Result(ByName):
             try:
                 sheet.formula(str(name))
             except InputError as error:
-                raise (UnknownName(str(error)) if " " in str(name) else self._unknown(name)) from None
+                raise (UnknownName(str(error)) if " " in str(name) else self.unknown_name(name)) from None
         if self.solution.lacks(name):
             raise UnknownName(no_value([name]))
         return self.solution[name]

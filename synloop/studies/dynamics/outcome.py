@@ -67,7 +67,7 @@ class Simulation(ByName, OfCase):
     def plot(self, *names: str) -> Figure:
         """Some series against time: by default those of `show`, or else the inputs that move and the main results."""
         for name in (name for name in names if name not in self.series):
-            raise self._unknown(name)
+            raise self.unknown_name(name)
         levels = {name: [b.value for b in self._bounds if b.name == name] for name in names or self._shown}
         return plots.series(self.time, self.series, self._units, levels, self._set_points)
 
