@@ -21,10 +21,12 @@ sys.path.insert(0, str(HERE.parent / "tests"))
 
 import validation_ammonia as ammonia  # noqa: E402
 import validation_fluids as fluids  # noqa: E402
+from validation_predictions import predictions  # noqa: E402
 
 
 def page(tube_cooled: FitResult) -> str:
     parts = {
+        **predictions(),
         **ammonia.three_beds(),
         **ammonia.tube_cooled(tube_cooled),
         **ammonia.equilibrium(),

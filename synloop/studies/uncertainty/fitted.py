@@ -26,6 +26,17 @@ class Handed:
     freedom: int | None
     sources: tuple[Path, ...] = ()
 
+    def known_to(self, case: Case) -> Handed:
+        """Without the parameters of another plant that this case lacks, such as U for a converter with no tubes."""
+        names = list(self.values)
+        kept = [k for k, name in enumerate(names) if name in case.spec.inputs or name.startswith("properties.")]
+        if not kept:
+            raise InputError(
+                f"uncertainty: this case has none of the fitted inputs, {', '.join(names)}. Use another fit."
+            )
+        values = {names[k]: self.values[names[k]] for k in kept}
+        return Handed(values, self.covariance[np.ix_(kept, kept)], self.freedom, self.sources)
+
     def applied_to(self, case: Case) -> Case:
         """The case with these values. It keeps no covariance of an earlier fit, even if this one has none."""
         table: dict[str, Any] | None = None

@@ -44,8 +44,13 @@ def uncertainty(
 ) -> Bands:
     """Each of the settings `given` that is not None replaces that of [uncertainty], or adds to its table."""
     where = Workers(workers, check_workers(workers, executor), progress)
-    handed = None if fit is None else handed_by(fit)
-    case = handed.applied_to(case) if handed else case
+    handed, notes = None, []
+    if fit is not None:
+        handed = (whole := handed_by(fit)).known_to(case)
+        notes = [
+            f"The fitted {n} is no input of this case, and is not used." for n in whole.values if n not in handed.values
+        ]
+        case = handed.applied_to(case)
     settings = _settings(case, {key: item for key, item in given.items() if item is not None})
     unknowns, result = Unknowns(case, settings), case.solve()
     shown, sheet = _shown(result, show), result.solution.sheet
@@ -53,7 +58,7 @@ def uncertainty(
     main = shown or [n for n in (*getattr(result, "free", ()), *sheet.spec.results, *sheet.headline) if n in computed]
     readout = Readout(result, list(dict.fromkeys([*main, *computed, *unknowns.names])))
     spread = _spread(result, readout, unknowns, settings, where, range(len(set(main))))
-    notes = [*assumed(settings.sigma), *assumed(settings.between)]
+    notes += [*assumed(settings.sigma), *assumed(settings.between)]
     return Bands(result, readout, unknowns, spread, list(dict.fromkeys(main)), notes, handed.sources if handed else ())
 
 
