@@ -138,6 +138,7 @@ def test_a_request_is_answered_in_its_own_unit(case):
 def test_warnings_and_errors_speak_the_units_of_the_case(case):
     hot = case.with_values({INLET: "900 degF", "catalyst.max_temperature": "950 degF"}).solve()
     assert f"limit of 950 °F: bed.1.max_temperature is {fahrenheit(hot['max_temperature']):.1f} °F." in hot.warnings[0]
+    assert "limit of 783 K" in hot.case.with_units("SI").solve().warnings[0]  # the two share one compiled model
     with pytest.raises(InputError, match=r"at most 2726\.85 degC"):
         case.solve({INLET: "4000 degC"})
     with pytest.raises(InputError, match=r"3000 psi uses up loop\.pressure, which is 2000 psig"):

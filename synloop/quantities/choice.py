@@ -41,7 +41,8 @@ def asked_for(table: Any) -> dict[str, str]:
     for key, text in table.items():
         if key != "system" and key not in KINDS:
             hint = f"A unit of a plant is written [unit.{str(key)[:80]}]." if isinstance(text, Mapping) else ""
-            raise InputError(f"units.{str(key)[:80]}: unknown key. {hint or suggestion(str(key), ['system', *KINDS])}")
+            alike = [kind for kind in KINDS if str(key) in kind] or ["system", *KINDS]  # "temp", or "flow"
+            raise InputError(f"units.{str(key)[:80]}: unknown key. {hint or suggestion(str(key), alike)}")
         shown = repr(text)[:60]
         if key == "system":
             if (system := _SYSTEMS.get(re.sub("[-_]", " ", str(text)).lower().strip())) is None:

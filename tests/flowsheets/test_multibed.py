@@ -149,7 +149,7 @@ def test_a_cooler_that_would_condense_ammonia_says_so(example):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"feed.pressure": "60 bar"}, "outside its range of 101 to 324 bar"),
+        ({"feed.pressure": "60 bar"}, "outside its range of 100 to 320 atm"),
         ({"feed.pressure": "140 bar"}, "outside its range of 150 to 300 atm"),
         ({"feed.composition.NH3": 0.4}, "the polynomial gives"),
         ({"catalyst.max_temperature": "750 K"}, "above its temperature limit of 750 K"),

@@ -13,7 +13,7 @@ from synloop.properties.flash.isothermal import Equilibrium, equilibrium_of, fla
 from synloop.properties.flash.multiphase import merged
 from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, checked, newton
 from synloop.properties.fluid import Fluid, State
-from synloop.quantities.units import kelvin, pascal
+from synloop.quantities.units import in_words, kelvin, pascal
 
 _PRESSURES = (1e-10, 3e8)
 _SCAN_POINTS = 60
@@ -256,8 +256,9 @@ def adiabatic_flash(
         near *= factor
         if near > _HOTTEST if factor > 1 else near < coldest:
             raise SolveError(
-                f"No temperature from {kelvin(coldest, _HOTTEST):.0f} gives an enthalpy of {enthalpy:.6g} J/mol at "
-                f"{pascal(P):.6g}. The enthalpy includes that of formation."
+                f"No temperature from {kelvin(coldest, _HOTTEST):.0f} gives an enthalpy of "
+                f"{in_words('enthalpy', enthalpy, 'J/mol')} at {pascal(P):.6g}. The enthalpy includes that of "
+                f"formation."
             )
     if abs(excess(temperature)) < 1e-5:
         return with_solids(fluid, at(temperature))
@@ -269,5 +270,6 @@ def adiabatic_flash(
     if fraction is not None:
         return vapor_fraction_flash(fluid, z, fraction, P=P)
     raise SolveError(
-        f"An enthalpy of {enthalpy:.6g} J/mol needs three phases, at {kelvin(temperature):.6g} and {pascal(P):.6g}."
+        f"An enthalpy of {in_words('enthalpy', enthalpy, 'J/mol')} needs three phases, at {kelvin(temperature):.6g} "
+        f"and {pascal(P):.6g}."
     )

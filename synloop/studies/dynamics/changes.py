@@ -11,7 +11,7 @@ from synloop.engine.control import number, settable
 from synloop.engine.timetable import Corners, Timetable
 from synloop.errors import InputError
 from synloop.quantities.names import expanded
-from synloop.quantities.units import in_time, is_plain, matching_unit
+from synloop.quantities.units import in_time, in_words, is_plain, matching_unit
 from synloop.schema.common import is_share
 from synloop.studies.dynamics.schedule import read_schedule
 
@@ -108,7 +108,10 @@ class Changes:
             if (kind := self._kind(name, label)) is not None:
                 for row in (values.argmin(), values.argmax()):
                     kind.check(
-                        values[row], f"{label}, {name} at {in_time(times[row])}", f"{values[row]:g} {unit}", unit
+                        values[row],
+                        f"{label}, {name} at {in_time(times[row])}",
+                        in_words(name, values[row], unit),
+                        unit,
                     )
             values = values * self._factor(name, unit, f"{label}, {name}")
             if settings.between_rows == "hold":

@@ -11,7 +11,7 @@ from synloop.engine.sheet import Network
 from synloop.engine.system import LOCK
 from synloop.errors import InputError
 from synloop.models import pellet
-from synloop.quantities.units import in_time
+from synloop.quantities.units import in_time, in_words
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -64,8 +64,9 @@ def _estimated_lags(result: Result, sheet: Any) -> Iterator[str]:
             beds = [bed for bed in catalysts if catalysts[bed][0] == prefix]
             lags = sorted(result[f"{bed}.thermal_lag"] for bed in beds)
             sizes = catalyst.particle_diameter or all(f"{bed}.particle_diameter" in sheet.inputs for bed in beds)
+            usual = in_words("particle_diameter", pellet.DYSON_SIMON_PELLET["particle_diameter"], "m", 2)
             assumed = {
-                f"particles of {1e3 * pellet.DYSON_SIMON_PELLET['particle_diameter']:g} mm": not sizes,
+                f"particles of {usual}": not sizes,
                 f"a pellet_conductivity of {pellet.CONDUCTIVITY:g} W/(m K)": catalyst.pellet_conductivity is None,
                 "beds as long as they are wide": any(f"{bed}.length" not in sheet.results for bed in beds),
             }
