@@ -219,7 +219,7 @@ def test_a_wrong_table_of_units_is_refused(units, message):
 
 def test_no_message_or_label_has_a_unit_of_its_own():
     """A number followed by a fixed unit, or a fixed unit in a header, would ignore the user's."""
-    fixed, found = re.compile(r"\} (K|bar|Pa|kg/s|mol/s|kW|m\^3)\b|\w \[(K|bar|Pa|kg/s|mol/s|kW|m³)\]$"), []
+    fixed, found = re.compile(r"\} (K|bar|Pa|kg/s|mol/s|kW|mm?)\b|\w \[(K|bar|Pa|kg/s|mol/s|kW|m³)\]$"), []
     for path in Path(synloop.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             parts = node.values if isinstance(node, ast.JoinedStr) else [node] if isinstance(node, ast.Constant) else []

@@ -8,6 +8,7 @@ from pydantic import field_validator
 from synloop.errors import InputError
 from synloop.models.units.packing import Packing, SpecificArea, Tubes
 from synloop.quantities.fields import HERE, HeatTransferCoefficient, Length, Quantity, Section, Si, positive
+from synloop.quantities.units import in_words
 
 SCATTER = 0.35
 """Of the logarithm of a coefficient from geometry: how far published correlations for a bed's side differ."""
@@ -72,4 +73,5 @@ class Cooling(Section):
             return
         wall, diameter = inputs[f"{prefix}.tube_wall"], inputs[f"{prefix}.tube_diameter"]
         if 2 * wall >= diameter and not packing.fills_tubes:
-            raise InputError(f"{prefix}.tube_wall: {wall:g} m leaves no bore in tubes of {diameter:g} m. Give less.")
+            thick, wide = (in_words(f"{prefix}.tube_wall", size, "m") for size in (wall, diameter))
+            raise InputError(f"{prefix}.tube_wall: {thick} leaves no bore in tubes of {wide}. Give less.")
