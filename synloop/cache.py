@@ -13,6 +13,7 @@ import time
 import zlib
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 
 from synloop.errors import InputError
@@ -22,7 +23,7 @@ from synloop.lazy import IMPORTED_AT
 __all__ = ["clear", "folder", "is_on", "limit", "usage"]
 
 DEFAULT_MEGABYTES = 200.0
-_LIBRARIES = ("casadi", "chemicals", "idaes-pse", "numpy", "pint", "pydantic", "pyomo", "scipy")
+_LIBRARIES = ("casadi", "chemicals", "idaes", "numpy", "pint", "pydantic", "pyomo", "scipy")
 _OURS = re.compile(r"[0-9a-f]{40}\.model|\.synloop-[0-9a-f]{12}\.tmp")
 _SEAL = hashlib.sha256().digest_size
 
@@ -101,16 +102,22 @@ def software() -> str | None:
 
     None if a file has changed since synloop was imported, since the code that runs may then be the old or the new.
     """
-    from importlib.metadata import PackageNotFoundError, version
-
     digest = hashlib.sha256(repr((sys.version, sys.byteorder, sys.maxsize)).encode())
     try:
-        digest.update(repr([version(library) for library in _LIBRARIES]).encode())
+        digest.update(repr([_installed(library) for library in _LIBRARIES]).encode())
         for path in (paths := _sources()):
             digest.update(hashlib.sha256(path.read_bytes()).digest() + path.name.encode())
-    except (OSError, PackageNotFoundError):
+    except (OSError, ValueError):
         return None
     return digest.hexdigest() if paths and not is_edited() else None
+
+
+def _installed(library: str) -> list[object]:
+    """Where and when it was installed, and its version as the names of its metadata give it. Reading those is slow."""
+    if (spec := find_spec(library)) is None or spec.origin is None:
+        return []
+    status, beside = os.stat(spec.origin), os.listdir(Path(spec.origin).parents[1])
+    return [spec.origin, status.st_mtime_ns, sorted(name for name in beside if name.lower().startswith(library))]
 
 
 def is_edited() -> bool:

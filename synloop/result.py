@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -164,10 +164,13 @@ class Result(ByName):
             tables.append(compared)
         others = [name for name in sheet.results if name not in sheet.inputs]
         tables += [_input_table(self.case, self.values), value_table("All results", solution, others, brief=False)]
-        if not self.profiles.empty:
-            frame = in_columns(self.profiles, sheet.profile_units())
-            tables.append(Table("Profiles", frame, file="profiles", brief=False))
+        if sheet.stages or not self.profiles.empty:
+            tables.append(Table("Profiles", partial(self._profiles_in, in_force()), file="profiles", brief=False))
         return tables
+
+    def _profiles_in(self, units: Any) -> DataFrame:
+        with speaking(units):
+            return in_columns(self.profiles, self.solution.sheet.profile_units())
 
     def figures(self) -> dict[str, Figure]:
         return self.solution.sheet.figures(self.solution, self._comparison.measured)
@@ -210,7 +213,7 @@ class OfCase(Outcome):
 
 
 def _input_table(case: Case, values: Mapping[str, float]) -> Table:
-    from pandas import DataFrame
+    from synloop.reports.views import value_rows
 
     spec, rows = case.spec, []
     for name, setting in {**spec.settings, **spec.inputs}.items():
@@ -218,4 +221,4 @@ def _input_table(case: Case, values: Mapping[str, float]) -> Table:
             rows.append((name, *display(name, values.get(name, setting), getattr(setting, "unit", ""))))
         else:
             rows.append((name, str(getattr(setting, "name", setting)), ""))
-    return Table("Inputs", DataFrame(rows, columns=["name", "value", "unit"]), brief=False)
+    return Table("Inputs", value_rows(rows), brief=False)

@@ -23,7 +23,7 @@ def trail_through(values, second=lambda x: 1.0):
 def test_a_prediction_is_of_fifth_order_and_keeps_constants_exact():
     errors = []
     for h in (0.01, 0.02):
-        predicted = trail_through([2 - k * h for k in range(8, 0, -1)]).predict({"x": 2.0, "y": 1.0})
+        predicted = trail_through([2 - k * h for k in range(8, 0, -1)]).predict({"x": 2.0, "y": 1.0})[0]
         errors.append(abs(predicted[0] - np.exp(2)))
         assert predicted[2] == 0.1
     assert np.log2(errors[1] / errors[0]) == pytest.approx(5, abs=0.1)
@@ -31,7 +31,7 @@ def test_a_prediction_is_of_fifth_order_and_keeps_constants_exact():
 
 def test_nothing_is_predicted_off_the_line_or_far_along_it():
     trail = trail_through([1.0, 1.1, 1.2], lambda x: 3 - x)
-    assert trail.predict({"x": 1.15, "y": 1.85}) == pytest.approx(curve(1.15), rel=1e-3)
+    assert trail.predict({"x": 1.15, "y": 1.85})[0] == pytest.approx(curve(1.15), rel=1e-3)
     assert trail.predict({"x": 1.15, "y": 1.7}) is None
     assert trail.predict({"x": 1.15, "y": 1.8}) is None
     assert trail.predict({"x": 2.5, "y": 0.5}) is None

@@ -59,7 +59,7 @@ class Meshes:
             self.last = {square: trail.cut() for square, trail in self.last.items()}
         if system.has_standard_mesh(solution.w):
             if (square := system.square(given)) in self.last and not afresh:
-                self.last[square].add(given, solution.w)
+                self.last[square].add(given, solution.w, square.newton.memory)
             else:
                 sizes = system.model.size + system.model.size_per_flow * system.sheet.flow_scale(given)
                 self.last[square] = Trail(given, solution.w, sizes)
@@ -69,9 +69,10 @@ class Meshes:
         square = system.square(given)
         if (trail := self.last.get(square)) is None:
             return None, False
-        predicted = trail.predict(given)
-        if predicted is not None and (solution := self.newton(system, given, predicted, _FROM_A_PREDICTION)):
-            return solution, square.newton.iterations == 0
+        if (predicted := trail.predict(given)) is not None:
+            square.newton.memory = predicted[1] or square.newton.memory
+            if solution := self.newton(system, given, predicted[0], _FROM_A_PREDICTION):
+                return solution, square.newton.iterations == 0
         solution = self.newton(system, given, trail.last, iterations)
         return solution, predicted is None and square.newton.iterations == 0
 

@@ -61,7 +61,7 @@ class DewTest:
         self._fluid, self._names = fluid, list(model.streams)
         self._is_gas = np.array([kind.treatment == "gas" for kind in model.streams.values()])
         self._parameters = np.array([model.slots[f"properties.{key}"] for key in fluid.parameters], np.intp)
-        self._never_liquid = max(pure.critical_temperature for pure in fluid.components.values())
+        self._never_liquid = fluid.highest_critical_temperature
         self._margin: Evaluator | None = None
 
     def doubtful(self, solution: Solution) -> Iterator[str]:

@@ -13,7 +13,7 @@ from synloop.engine.paths import Paths
 from synloop.engine.solution import Solution
 from synloop.engine.start import Stuck
 from synloop.models.course import COLDEST, FeedTooCold, FeedTooHot
-from synloop.numerics.roots import brackets
+from synloop.numerics.roots import brackets, zero
 from synloop.quantities.units import kelvin
 
 HOTTEST = 1500.0
@@ -135,10 +135,8 @@ class Scan:
 
     def _state_between(self, low: float, high: float) -> Solution | None:
         """None where the excess jumps through zero."""
-        from scipy.optimize import brentq
-
         for tolerance in (STEP, 1.0, 1e-2, 1e-5, 1e-9, 1e-12):  # strong cooling makes the excess very steep
-            x = brentq(self._excess, low, high, xtol=tolerance, maxiter=200, disp=False) if tolerance < STEP else low
+            x = zero(self._excess, low, high, tolerance) if tolerance < STEP else low
             near = [known for known in self._points if abs(known - x) <= 3 * tolerance and low <= known <= high]
             best = min(near, key=lambda known: abs(self._excess(known)), default=None)
             if best is None or (tolerance < 1 and abs(self._excess(best)) > 1 and tolerance > 1e-12):

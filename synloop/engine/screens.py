@@ -40,13 +40,14 @@ class Screen:
 
     def __init__(self) -> None:
         self._uses = 0
-        self._margins: Probe | None = None
+        self._failures: Probe | None = None
 
     def passes(self, solution: Any, margins: Callable[[Symbolic], Iterable[Any]]) -> bool:
         self._uses += 1
         if self._uses == _USES_BEFORE_COMPILING:
             try:
-                self._margins = solution.system.probe(ca.vertcat(ca.SX(1.0), *margins(Symbolic(solution.system))))
+                column = ca.vertcat(ca.SX(1.0), *margins(Symbolic(solution.system)))
+                self._failures = solution.system.probe(ca.sum1(ca.logic_not(column > 0)))
             except (ArithmeticError, ValueError, TypeError, AttributeError, RuntimeError, InputError):
                 return False  # a user's rate law need not take CasADi's symbols
-        return self._margins is not None and all(margin > 0 for margin in self._margins.numbers(solution.w))
+        return self._failures is not None and self._failures.numbers(solution.w) == [0.0]

@@ -204,6 +204,12 @@ class Solution:
         """Those of the stream table, by label."""
         return {label: self.stream(name) for label, name in self.sheet.labels.items()}
 
+    @property
+    def flowing(self) -> dict[str, float]:
+        """The temperature of each stream that is not closed."""
+        found, least = self.surveyed, self.least_flow
+        return {name: found[at.start] for name, at in self.system.survey.streams.items() if found[at.start + 2] > least}
+
     @cached_property
     def least_flow(self) -> float:
         """A stream with no more is closed."""

@@ -1,6 +1,7 @@
 """The last few solutions along one line through the inputs, from which the next is predicted."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -18,32 +19,37 @@ class Trail:
         self._given, self.last, self._floor = given, w, sizes
         self._per_size: np.ndarray | None = None
         self._moving: list[str] = []
-        self._points: dict[float, tuple[Mapping[str, float], np.ndarray]] = {}
+        self._factors: Any = None
+        self._points: dict[float, tuple[Mapping[str, float], np.ndarray, Any]] = {}
         """By the value of the first input that moves."""
 
     def cut(self) -> "Trail":
         """Its last solution alone."""
         return Trail(self._given, self.last, self._floor)
 
-    def add(self, given: Mapping[str, float], w: np.ndarray) -> None:
+    def add(self, given: Mapping[str, float], w: np.ndarray, factors: Any = None) -> None:
+        """`factors` are those that served for this solution."""
         if moved := self._moved(given):
             if moved != self._moving:
-                self._moving, self._points = moved, {self._given[moved[0]]: (self._given, self.last)}
+                self._moving, self._points = moved, {self._given[moved[0]]: (self._given, self.last, self._factors)}
                 self._per_size = None
-            self._points[given[moved[0]]] = given, w
+            self._points[given[moved[0]]] = given, w, factors
             if len(self._points) > _KEPT:
                 del self._points[next(iter(self._points))]
-        self._given, self.last = given, w
+        self._given, self.last, self._factors = given, w, factors
 
-    def predict(self, given: Mapping[str, float]) -> np.ndarray | None:
-        """By the polynomial through the nearest solutions. None if these inputs leave the line, or lie far along it."""
+    def predict(self, given: Mapping[str, float]) -> tuple[np.ndarray, Any] | None:
+        """By the polynomial through the nearest solutions, with the factors of the nearest.
+
+        None if these inputs leave the line, or lie far along it.
+        """
         if not self._moving or self._moved(given) != self._moving:
             return None
         here = given[self._moving[0]]
         nodes = sorted(self._points, key=lambda node: abs(node - here))[:_USED]
         while sum(map(abs, weights := _lagrange(nodes, here))) > _MOST_GAIN:
             nodes.pop()
-        inputs, vectors = zip(*map(self._points.__getitem__, nodes), strict=True)
+        inputs, vectors, factors = zip(*map(self._points.__getitem__, nodes), strict=True)
         for name in self._moving[1:]:
             predicted = sum(weight * known[name] for weight, known in zip(weights, inputs, strict=True))
             if abs(predicted - given[name]) > 0.01 * abs(inputs[0][name] - given[name]):
@@ -52,7 +58,8 @@ class Trail:
             self._per_size = 1 / np.maximum(abs(self.last), self._floor)
         change = np.dot(weights, np.subtract(vectors, vectors[0]))  # what all share, such as the mesh, stays exact
         relative = change * self._per_size
-        return vectors[0] + change if relative.dot(relative) <= _REACH**2 or abs(relative).max() <= _REACH else None
+        is_near = relative.dot(relative) <= _REACH**2 or abs(relative).max() <= _REACH
+        return (vectors[0] + change, factors[0]) if is_near else None
 
     def _moved(self, given: Mapping[str, float]) -> list[str]:
         return [name for name, number in self._given.items() if given[name] != number]

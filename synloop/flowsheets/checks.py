@@ -21,17 +21,17 @@ def mesh(solution: Solution) -> Iterator[str]:
 
 def phases(solution: Solution) -> Iterator[str]:
     """Of streams that are taken for gas and are not, and of those that have a phase which the equations lack."""
-    pures, labels = solution.sheet.spec.fluid.components, {name: label for label, name in solution.sheet.labels.items()}
-    never_liquid, said = max(pure.critical_temperature for pure in pures.values()), set[str]()
-    for name, kind in solution.system.model.streams.items():
-        is_cold = kind.treatment in ("held", "split") and solution.stream(name).temperature < never_liquid
-        if not is_cold or "/isentropic" in name or (stream := solution.stream(name)).molar_flow < solution.least_flow:
+    fluid, said = solution.sheet.spec.fluid, set[str]()
+    pures, never_liquid = fluid.components, fluid.highest_critical_temperature
+    for name in (name for name, temperature in solution.flowing.items() if temperature < never_liquid):
+        kind, stream = solution.system.model.streams[name], solution.stream(name)
+        if kind.treatment not in ("held", "split") or "/isentropic" in name:
             continue
         if stream.temperature > max(pures[j].critical_temperature for j in stream.present):
             continue
         if (flash := flash_of(solution, stream)) is None:
             continue
-        label = labels.get(name, name)
+        label = {own: label for label, own in solution.sheet.labels.items()}.get(name, name)
         if kind.treatment == "held" and flash.vapor_fraction < 1 - 1e-6:
             yield (
                 f"The stream '{label}' is below its dew point at {kelvin(stream.temperature):.1f}: "
@@ -47,12 +47,12 @@ def phases(solution: Solution) -> Iterator[str]:
 
 
 def properties(solution: Solution) -> list[str]:
-    streams = [s for s in map(solution.stream, solution.system.model.streams) if s.molar_flow > solution.least_flow]
-    temperatures, fluid = [stream.temperature for stream in streams], solution.fluid
+    flowing = solution.flowing
+    temperatures, fluid = list(flowing.values()), solution.sheet.spec.fluid
     for bed in solution.sheet.stages:
         temperatures += solution.span(bed, "temperature")
-    melting = max(pure.melting_point or 0.0 for pure in fluid.components.values())
-    flashes = (flash_of(solution, stream) for stream in streams if stream.temperature < melting)
+    melting = max([pure.melting_point or 0.0 for pure in fluid.components.values()])
+    flashes = [flash_of(solution, solution.stream(name)) for name, T in flowing.items() if melting > T]
     return property_warnings(solution.sheet, temperatures, [state for f in flashes if f for _, state in f.phases])
 
 
@@ -60,8 +60,8 @@ def property_warnings(sheet: Any, temperatures: list[float], phases: Any = None)
     """The fluid's correlations that are outside their ranges at these temperatures, and the pairs that it lacks."""
     fluid = sheet.spec.fluid
     messages: list[str] = fluid.warnings(min(temperatures), max(temperatures), phases) if temperatures else []
-    if sheet.spec.properties.interactions == "library" and fluid.missing_pairs:
-        pairs = ", ".join(fluid.missing_pairs[:30]) + (" and more" if fluid.missing_pairs[30:] else "")
+    if sheet.spec.properties.interactions == "library" and (missing := fluid.missing_pairs):
+        pairs = ", ".join(missing[:30]) + (" and more" if missing[30:] else "")
         messages.append(f"These pairs have no interaction parameter, so theirs is taken as zero: {pairs}.")
     return messages
 

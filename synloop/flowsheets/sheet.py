@@ -28,6 +28,7 @@ class PlantSheet(Network):
         self.plant = plant = self.layout(spec)
         self.swaps, self.labels = plant.swaps, self.stream_labels()
         feeds = {f"{plant.prefix(f'stream.{name}')}.flow": feed for name, feed in plant.feeds.items()}
+        self._catalysts: dict[str, tuple[str, Any]] = {}
         self._flows = {name: 100.0 if is_by_mass(feed) else 1.0 for name, feed in feeds.items()}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -104,13 +105,19 @@ class PlantSheet(Network):
         return float(guess.formula(given)) if guess else super().first_guess(freed, given)
 
     def solved(self, name: str, solution: Solution) -> Solved:
-        return Solved(self.plant.units[name], solution, self.plant.prefix(f"unit.{name}"), self.plant.label(name))
+        return Solved(self.plant.units[name], solution, *self._titles[name])
+
+    @cached_property
+    def _titles(self) -> dict[str, tuple[str, str]]:
+        return {name: (self.plant.prefix(f"unit.{name}"), self.plant.label(name)) for name in self.plant.units}
 
     def catalyst_of(self, stage: str) -> tuple[str, Any]:
         """The first part of the dotted names of a bed's catalyst, and its section."""
-        bed = self.plant.units[self.stages[stage].unit.removeprefix("unit.")]
-        assert isinstance(bed, Bed)
-        return self.plant.prefix(f"catalyst.{bed.catalyst}"), self.plant.catalysts[bed.catalyst]
+        if stage not in self._catalysts:
+            bed = self.plant.units[self.stages[stage].unit.removeprefix("unit.")]
+            assert isinstance(bed, Bed)
+            self._catalysts[stage] = self.plant.prefix(f"catalyst.{bed.catalyst}"), self.plant.catalysts[bed.catalyst]
+        return self._catalysts[stage]
 
     def start(self, unit: str, solution: Solution) -> Mapping[str, float]:
         name = unit.removeprefix("unit.")
@@ -139,13 +146,21 @@ class PlantSheet(Network):
         units = [self.solved(name, solution) for name in self._with_absences]
         return {f"{solved.prefix}.{key}" for solved in units for key in solved.unit.absent(solved)}
 
-    def warnings(self, solution: Solution) -> list[str]:
-        by_type: dict[type[Unit], list[Solved]] = {}
+    @cached_property
+    def _with_warnings(self) -> dict[type[Unit], list[tuple[str, str]]]:
+        """By type, the units that can have any, each with its first inlet."""
+        by_type: dict[type[Unit], list[tuple[str, str]]] = {}
         for name in self.plant.network.unit_order:
-            unit = self.plant.units[name]
-            if any(solution.stream(inlet).molar_flow > solution.least_flow for inlet in list(unit.taken())[:1] or ()):
-                by_type.setdefault(type(unit), []).append(self.solved(name, solution))
-        of_units = [text for kind, units in by_type.items() for text in kind.warnings_of_all(units)]
+            kind, inlets = type(self.plant.units[name]), list(self.plant.units[name].taken())
+            if inlets and any({"warnings", "warnings_of_all"} & vars(c).keys() for c in kind.mro() if c is not Unit):
+                by_type.setdefault(kind, []).append((name, inlets[0]))
+        return by_type
+
+    def warnings(self, solution: Solution) -> list[str]:
+        of_units, flowing = list[str](), solution.flowing
+        for kind, members in self._with_warnings.items():
+            if units := [self.solved(name, solution) for name, inlet in members if inlet in flowing]:
+                of_units += kind.warnings_of_all(units)
         return [*checks.mesh(solution), *of_units, *checks.phases(solution), *checks.properties(solution)]
 
     def profile_frame(self, solution: Solution) -> Any:

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import casadi as ca
 import numpy as np
-from scipy.sparse import csc_matrix
 
 from synloop.numerics import native
 
@@ -76,17 +76,21 @@ class Jacobian(Nonzeros):
     ) -> None:
         super().__init__(symbols, differentiate(expressions, select(symbols, columns)) if known is None else known)
 
-    def __call__(self, w: np.ndarray) -> csc_matrix:
+    def __call__(self, w: np.ndarray) -> Any:
+        from scipy.sparse import csc_matrix
+
         return csc_matrix((self.values(w), self.rows.copy(), self.starts.copy()), shape=self.shape)
 
     def times(self, w: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        """Its product with a matrix. A new sparse matrix would cost more than its entries do."""
-        self._matrix.data = self.values(w)
-        return self._matrix @ vectors
+        """Its product with a matrix. Making a sparse matrix would cost more than its entries do."""
+        (order, columns, rows, firsts), product = self._by_row, np.zeros((self.shape[0], vectors.shape[1]))
+        product[rows] = np.add.reduceat(self.values(w)[order, None] * vectors[columns], firsts)
+        return product
 
     @cached_property
-    def _matrix(self) -> csc_matrix:
-        return csc_matrix((np.zeros(len(self.rows)), self.rows, self.starts), shape=self.shape)
+    def _by_row(self) -> tuple[np.ndarray, ...]:
+        order = np.argsort(self.rows, kind="stable")
+        return order, self.columns[order], *np.unique(self.rows[order], return_index=True)
 
 
 def differentiate(expressions: ca.SX, x: ca.SX) -> ca.SX:

@@ -1,12 +1,12 @@
 """LU factors of a square Jacobian, equilibrated so that pivoting does not depend on units."""
 
+import sys
 from collections.abc import Callable
+from functools import cache, cached_property
+from typing import Any
 
 import casadi as ca
 import numpy as np
-from scipy.linalg.lapack import dgetrf, dgetrs
-from scipy.sparse import csc_matrix
-from scipy.sparse.linalg import SuperLU, splu
 
 from synloop.numerics import native
 from synloop.numerics.elimination import Elimination
@@ -19,6 +19,14 @@ _MOST_PRODUCTS = 15
 """Of an elimination, for each of those back-solves. A longer one takes longer to write, and so must wait."""
 
 Solve = Callable[[np.ndarray], np.ndarray]
+
+
+@cache
+def _scipy() -> Any:
+    import scipy.linalg
+    import scipy.sparse.linalg
+
+    return scipy
 
 
 class Factors:
@@ -35,10 +43,12 @@ class Factors:
 class Factoriser:
     """Factorises one Jacobian at point after point."""
 
+    _allowance = 2.5e8
+    """What all inverses together may cost, each the cube of its size: about a third of the time to import SciPy."""
+
     def __init__(self, jacobian: Jacobian) -> None:
         self._jacobian = jacobian
         self._size = size = jacobian.shape[0]
-        self._matrix = csc_matrix((np.ones(len(jacobian.rows)), jacobian.rows, jacobian.starts), shape=(size, size))
         self._structurally_singular = ca.sprank(jacobian.sparsity) < size  # SuperLU is not safe on such a matrix
         self._elimination: Elimination | None = None
         self._spent, self._patience = 0, _PATIENCE
@@ -53,14 +63,37 @@ class Factoriser:
         values *= row_scale[jacobian.rows]
         if not np.isfinite(values).all():
             return None
-        solve = self._dense(values) if self._size <= _LARGEST_DENSE else self._sparse(values)
+        if self._can_spare_scipy():
+            solve = self._inverse(values)
+        else:
+            solve = self._dense(values) if self._size <= _LARGEST_DENSE else self._sparse(values)
         return None if solve is None else Factors(solve, row_scale, column_scale)
 
-    def _dense(self, values: np.ndarray) -> Solve | None:
+    def _can_spare_scipy(self) -> bool:
+        """A short run is over sooner with NumPy's slow inverse than SciPy is imported."""
+        Factoriser._allowance -= max(self._size, 100) * self._size**2
+        return Factoriser._allowance > 0 and "scipy.sparse.linalg" not in sys.modules
+
+    def _full(self, values: np.ndarray) -> np.ndarray:
         matrix = np.zeros((self._size, self._size), order="F")
         matrix[self._jacobian.rows, self._jacobian.columns] = values
-        lu, pivots, zero_pivot = dgetrf(matrix, overwrite_a=True)
+        return matrix
+
+    def _inverse(self, values: np.ndarray) -> Solve | None:
+        try:
+            return np.linalg.inv(self._full(values)).dot
+        except np.linalg.LinAlgError:
+            return None
+
+    def _dense(self, values: np.ndarray) -> Solve | None:
+        dgetrf, dgetrs = _scipy().linalg.lapack.dgetrf, _scipy().linalg.lapack.dgetrs
+        lu, pivots, zero_pivot = dgetrf(self._full(values), overwrite_a=True)
         return None if zero_pivot else lambda rhs: dgetrs(lu, pivots, rhs)[0]
+
+    @cached_property
+    def _matrix(self) -> Any:
+        jacobian = self._jacobian
+        return _scipy().sparse.csc_matrix((np.ones(len(jacobian.rows)), jacobian.rows, jacobian.starts), jacobian.shape)
 
     def _sparse(self, values: np.ndarray) -> Solve | None:
         """By SuperLU, until that has cost as much as writing out its elimination would."""
@@ -68,7 +101,7 @@ class Factoriser:
             return solve
         self._matrix.data = values
         try:
-            lu = splu(self._matrix, relax=1, panel_size=1)  # too sparse to gain from supernodes
+            lu = _scipy().sparse.linalg.splu(self._matrix, relax=1, panel_size=1)  # too sparse to gain from supernodes
         except RuntimeError:
             return None
         self._spent += _SOLVES_PER_FACTORISATION
@@ -83,7 +116,7 @@ class Factoriser:
 
         return general
 
-    def _write_out(self, lu: SuperLU, values: np.ndarray) -> Solve | None:
+    def _write_out(self, lu: Any, values: np.ndarray) -> Solve | None:
         """Each time it waits twice as long, so that pivots which keep changing cost little."""
         self._spent, self._patience = 0, 2 * self._patience
         products = (np.diff(lu.L.indptr) - 1) @ (np.bincount(lu.U.indices) - 1)

@@ -6,10 +6,10 @@ matter (the natural monotonicity test; P. Deuflhard, Newton Methods for Nonlinea
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import casadi as ca
 import numpy as np
-from scipy.linalg.blas import daxpy, ddot
 
 from synloop.errors import InputError, SolveError
 from synloop.numerics.functions import Evaluator, Jacobian
@@ -63,6 +63,15 @@ class Newton:
         random = np.random.default_rng(0)
         probes = _PROBE * random.uniform(0.3, 1.0, (2, size)) * random.choice((-1.0, 1.0), (2, size))
         self._probes = [*probes, *-probes]
+
+    @property
+    def memory(self) -> Any:
+        """The kept factors. Setting it goes back to earlier ones, for a solve near to where those served."""
+        return self._factors, self._factorised_at, self._reach
+
+    @memory.setter
+    def memory(self, kept: Any) -> None:
+        self._factors, self._factorised_at, self._reach = kept
 
     def forget(self) -> None:
         """Drop the kept factors, so that the next solve does not depend on earlier ones."""
@@ -160,7 +169,7 @@ class Newton:
         scale = self._scale(x)
         solve, row_scale, rescale = factors.solve_scaled, -factors.row_scale, factors.column_scale / scale
         step = solve(f * row_scale) * rescale
-        square, contraction = ddot(step, step), 1.0
+        square, contraction = step.dot(step), 1.0
         updates: list[tuple[np.ndarray, float, np.ndarray]] = []  # a step, its squared length, and the next step
         for _ in range(_MOST_CHORD_STEPS):
             length = math.sqrt(square)
@@ -172,14 +181,14 @@ class Newton:
             following = solve(f_trial * row_scale)
             following *= rescale
             for earlier, its_square, later in updates:
-                following = daxpy(later, following, len(later), ddot(following, earlier) / its_square)
-            contraction = math.sqrt(ddot(following, following) / square)
+                following += following.dot(earlier) / its_square * later
+            contraction = math.sqrt(following.dot(following) / square)
             if not contraction < _CONTRACTION:
                 break
             x, f = trial, f_trial
-            following /= 1.0 - ddot(following, step) / square
+            following /= 1.0 - following.dot(step) / square
             updates.append((step, square, following))
-            step, square = following, ddot(following, following)
+            step, square = following, following.dot(following)
         return x, f, False
 
     def _is_root(self, w: np.ndarray, x: np.ndarray, f: np.ndarray, scale: np.ndarray) -> bool:

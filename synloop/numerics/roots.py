@@ -1,6 +1,35 @@
 """Brackets round the zeros of a function that is costly to evaluate."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
+
+
+def zero(f: Callable[[float], float], a: float, b: float, tolerance: float, steps: int = 200) -> float:
+    """Where f changes sign between a and b. Importing SciPy's would take longer than most searches do.
+
+    R. P. Brent, Algorithms for Minimization without Derivatives, 1973, chapter 4: b is the best point, a the one before
+    it, and c lies across the zero from b.
+    """
+    fa, fb = f(a), f(b)
+    c, fc, step, earlier = a, fa, b - a, b - a
+    for _ in range(steps):
+        if (fb > 0) == (fc > 0):
+            c, fc, step, earlier = a, fa, b - a, b - a
+        if abs(fc) < abs(fb):
+            a, b, c, fa, fb, fc = b, c, b, fb, fc, fb
+        least, half = tolerance / 2 + 4.4e-16 * abs(b), (c - b) / 2
+        if fb == 0 or abs(half) < least:
+            break
+        guess = math.inf
+        if abs(earlier) > least and abs(fb) < abs(fa):
+            guess = -fb * (b - a) / (fb - fa)
+            if a != c and fa != fc:  # inverse quadratic interpolation
+                guess += fa * fb * ((c - b) / (fc - fb) - (b - a) / (fb - fa)) / (fc - fa)
+        is_safe = guess * half >= 0 and 2 * abs(guess) < min(abs(earlier), 3 * abs(half) - least)
+        step, earlier = (guess, step) if is_safe else (half, half)
+        a, fa, b = b, fb, b + (step if abs(step) > least else math.copysign(least, half))
+        fb = f(b)
+    return b
 
 
 def dip(f: Callable[[float], float], a: float, b: float, sign: float, tolerance: float) -> float | None:

@@ -70,6 +70,7 @@ class Fluid:
                 )
             self.components = {name: chosen.component(pure) for name, pure in self.components.items()}
         self.names = tuple(self.components)
+        self.highest_critical_temperature = max(pure.critical_temperature for pure in self.components.values())
         self._pures = {} if self.is_ideal else {name: _pure_model(eos, c) for name, c in self.components.items()}
         self._shifts = {
             name: volume_shift_of(eos, c, tabulated=volume_shift == "tabulated")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
@@ -14,12 +16,21 @@ class Table:
     """A titled table. The frame's index is shown if it has a name or holds anything but integers."""
 
     title: str
-    frame: DataFrame
+    content: DataFrame | list[dict[str, Any]] | Callable[[], DataFrame]
+    """A frame, its rows, or what makes it. Rows are printed without pandas, which is slow to import."""
     note: str = ""
     file: str | None = None
     """The stem of its CSV file, if it is to have one."""
     brief: bool = True
     """False keeps it out of the terminal and the notebook view."""
+
+    @cached_property
+    def frame(self) -> DataFrame:
+        from pandas import DataFrame
+
+        if isinstance(self.content, list):
+            return DataFrame(self.content)
+        return self.content if isinstance(self.content, DataFrame) else self.content()
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,19 @@
 """A table as rows of text, the same for the terminal, the notebook and the report."""
 
+from __future__ import annotations
+
 import math
 import re
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from synloop.reports.content import Table
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 DIGITS = 5
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -32,8 +36,10 @@ def sentence(name: str) -> str:
     return name[:1].upper() + name[1:].replace("_", " ").replace("-", " ")
 
 
-def flat(table: Table) -> pd.DataFrame:
+def flat(table: Table) -> DataFrame:
     """The table's frame with text headers, and with its index as leading columns if that says anything."""
+    import pandas as pd
+
     frame = table.frame
     if any(frame.index.names) or not (frame.index.empty or pd.api.types.is_integer_dtype(frame.index)):
         frame = frame.reset_index(names=[name or "" for name in frame.index.names], allow_duplicates=True)
@@ -43,20 +49,24 @@ def flat(table: Table) -> pd.DataFrame:
 
 def columns_of(table: Table, max_rows: int) -> tuple[list[Column], str]:
     """The columns, cut to their first and last rows if there are too many, and the note to print under them."""
-    frame, note, half = flat(table), printable(table.note), max_rows // 2
-    cut = len(frame) > max_rows
-    if cut:
-        whole = f" All are saved in {table.file}.csv." if table.file else ""
-        note = f"{note} The first and last {half} of {len(frame)} rows are shown.{whole}".strip()
-        frame = pd.concat([frame.iloc[:half], frame.iloc[-half:]])
+    note, half = printable(table.note), max_rows // 2
+    if isinstance(rows := table.content, list) and len(rows) <= max_rows:
+        headers, cut = dict.fromkeys(header for row in rows for header in row), False
+        contents = [(printable(header), [row.get(header) for row in rows]) for header in headers]
+    else:
+        frame = flat(table)
+        if cut := len(frame) > max_rows:
+            whole = f" All are saved in {table.file}.csv." if table.file else ""
+            note = f"{note} The first and last {half} of {len(frame)} rows are shown.{whole}".strip()
+            frame = frame.iloc[[*range(half), *range(-half, 0)]]
+        contents = [(str(header), series.tolist()) for header, series in frame.items()]
     columns = []
-    for header, series in frame.items():
-        values = series.tolist()
+    for header, values in contents:
         cells = [_cell(value) for value in values]
         if cut:
             cells.insert(half, "...")
         numeric = any(isinstance(value, Real) and not isinstance(value, bool) and value == value for value in values)
-        columns.append(Column(str(header), cells, numeric))
+        columns.append(Column(header, cells, numeric))
     return columns, note
 
 
@@ -67,7 +77,7 @@ def _cell(value: Any) -> str:
         return str(value)
     if isinstance(value, Real):
         return _number(float(value))
-    return "" if value is None or value is pd.NA else printable(value)
+    return "" if value is None or type(value).__name__ == "NAType" else printable(value)
 
 
 def _number(value: float) -> str:

@@ -30,16 +30,16 @@ _UNIT_COLUMNS = ("duty", "power", "approach", "conversion")
 
 def value_table(title: str, solution: Solution, names: Iterable[str], *, brief: bool = True) -> Table:
     """Those of the names that have a value, in engineers' units."""
-    from pandas import DataFrame
-
     values = solution.values
     rows = [(name, *display(name, values[name], solution.sheet.unit(name))) for name in names if name in values]
-    return Table(title, DataFrame(rows, columns=["name", "value", "unit"]), brief=brief)
+    return Table(title, value_rows(rows), brief=brief)
+
+
+def value_rows(rows: Iterable[tuple[str, Any, str]]) -> list[dict[str, Any]]:
+    return [{"name": name, "value": value, "unit": unit} for name, value, unit in rows]
 
 
 def stream_table(solution: Solution, *, brief: bool = False, phases: bool = False) -> Table:
-    from pandas import DataFrame
-
     components, rows = solution.sheet.spec.fluid.components, []
     for label, stream in solution.streams.items():
         flow = 0.0 if phases and stream.molar_flow < solution.least_flow else stream.molar_flow
@@ -54,13 +54,11 @@ def stream_table(solution: Solution, *, brief: bool = False, phases: bool = Fals
                 **{f"{name} [mol %]": 100 * y * (y > 1e-12) if flow else np.nan for name, y in stream.y.items()},
             }
         )
-    return Table("Streams", DataFrame(rows), file="streams", brief=brief)
+    return Table("Streams", rows, file="streams", brief=brief)
 
 
 def unit_tables(units: Sequence[Solved]) -> list[Table]:
     """The beds of a plant, and its other units that have a main result. Each kind has columns of its own."""
-    from pandas import DataFrame
-
     beds: list[dict[str, Any]] = []
     others: list[dict[str, Any]] = []
     for solved in units:
@@ -77,10 +75,10 @@ def unit_tables(units: Sequence[Solved]) -> list[Table]:
             others.append({"unit": name, "type": solved.unit.kind, **row})
     removed = "A duty is the heat removed." * any(key.startswith("duty") for row in beds for key in row)
     tables = [
-        Table("Beds", DataFrame(beds), f"Conversion is on each bed's own inlet. {removed}".strip(), file="beds"),
-        Table("Units", DataFrame(others), "A duty is the heat added, or in an exchanger passed on.", file="units"),
+        Table("Beds", beds, f"Conversion is on each bed's own inlet. {removed}".strip(), file="beds"),
+        Table("Units", others, "A duty is the heat added, or in an exchanger passed on.", file="units"),
     ]
-    return [table for table in tables if not table.frame.empty]
+    return [table for table in tables if table.content != []]
 
 
 def profile_frame(solution: Solution) -> DataFrame:
@@ -131,8 +129,6 @@ def has_friction(sheet: Any) -> bool:
 
 
 def bed_table(solution: Solution) -> Table:
-    from pandas import DataFrame
-
     sheet = solution.sheet
     values, columns = solution.values, {"bed": list(range(1, len(sheet.stages) + 1))}
     for key in _BED_COLUMNS:
@@ -142,7 +138,9 @@ def bed_table(solution: Solution) -> Table:
             unit = sheet.unit(known[0])
             columns[axis_label(key, unit)] = display(key, np.array([values.get(n, np.nan) for n in names]), unit)[0]
     note = "Conversion is cumulative, on the whole feed. A duty is the heat added ahead of the bed."
-    return Table("Beds", DataFrame(columns), note, file="beds")
+    return Table(
+        "Beds", [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)], note, file="beds"
+    )
 
 
 def profile_panels(solution: Solution) -> dict[str, list[str]]:

@@ -7,17 +7,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from pandas import DataFrame
-
 from synloop.engine.solution import At, Solution
 from synloop.errors import InputError
 from synloop.quantities.units import display, in_words
 from synloop.reports.outcome import Table
-from synloop.studies.observations import Observation, measures_results, read_data, runs_of
-from synloop.tables.table import DataTable
 
 if TYPE_CHECKING:
     from synloop.case import Case
+    from synloop.studies.observations import Observation
+    from synloop.tables.table import DataTable
 
 
 _MOST_COMPARED = 100
@@ -33,10 +31,10 @@ class Comparison:
 
     @property
     def table(self) -> Table | None:
-        frame = DataFrame([_row(*pair) for pair in self.pairs])
+        rows = [_row(*pair) for pair in self.pairs]
         if self.pairs:
-            return Table("Model and plant", frame, self.note, file="measurements")
-        return Table("Measurements", frame, self.note) if self.note else None
+            return Table("Model and plant", rows, self.note, file="measurements")
+        return Table("Measurements", rows, self.note) if self.note else None
 
     @property
     def measured(self) -> list[tuple[str | At, float]]:
@@ -48,6 +46,8 @@ def compare(case: Case, solution: Solution) -> Comparison:
     sheet, fit = solution.sheet, case.spec.fit
     if fit is None or not case.data_files or not sheet.stages or not _is_the_measured_plant(case, solution):
         return Comparison()
+    from synloop.studies.observations import runs_of  # which imports pandas
+
     try:
         runs = runs_of(sheet, _tables_of_runs(sheet, case.data_files, fit.columns))
         seen = [observation for run in runs if run.is_at(solution) for observation in run.observations][:_MOST_COMPARED]
@@ -64,6 +64,8 @@ def compare(case: Case, solution: Solution) -> Comparison:
 
 def _tables_of_runs(sheet: Any, paths: Sequence[Any], columns: Mapping[str, str]) -> list[DataTable]:
     """A table of another kind, such as one of solubilities, is passed over if there is one of the flowsheet."""
+    from synloop.studies.observations import measures_results, read_data
+
     tables, refusals = [], []
     for path in paths:
         try:

@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from synloop.errors import InputError, SolveError
+from synloop.numerics.roots import zero
 from synloop.properties.flash.isothermal import Equilibrium, equilibrium_of, flash_feed, two_phases, with_solids
 from synloop.properties.flash.multiphase import merged
 from synloop.properties.flash.stability import UNSTABLE, Feed, Phase, Vector, checked, newton
@@ -226,9 +227,7 @@ def _between(feed: Feed, less: Equilibrium, more: Equilibrium, weight: float) ->
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float | None:
     """Where a function changes sign between two limits, if it does."""
-    from scipy.optimize import brentq
-
-    return None if function(low) * function(high) > 0 else brentq(function, low, high, xtol=1e-13, maxiter=300)
+    return None if function(low) * function(high) > 0 else zero(function, low, high, 1e-13, 300)
 
 
 def adiabatic_flash(

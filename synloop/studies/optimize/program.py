@@ -1,8 +1,10 @@
-"""The nonlinear program in the varied inputs, for IPOPT. The flowsheet is solved at each of its iterates."""
+"""The nonlinear program in the varied inputs. The flowsheet is solved at each of its iterates."""
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,17 +12,19 @@ from synloop.engine.sheet import Sheet
 from synloop.errors import InputError, SolveError
 from synloop.models.results import Peak
 from synloop.numerics.ipopt import new_problem
+from synloop.numerics.sqp import full_steps
 from synloop.studies.optimize.problem import Kind, Limit
 from synloop.studies.optimize.response import Point, Response
 from synloop.studies.optimize.tracking import Tracker
 from synloop.studies.targets import Range, stride
 
+_TOLERANCE, _VIOLATION = 1e-6, 1e-7
 _OPTIONS = {
     "sb": "yes",
     "print_level": 0,
     "nlp_scaling_method": "none",
-    "tol": 1e-6,
-    "constr_viol_tol": 1e-7,
+    "tol": _TOLERANCE,
+    "constr_viol_tol": _VIOLATION,
     "acceptable_tol": 1e-4,
     "acceptable_constr_viol_tol": 1e-6,
     "acceptable_iter": 5,
@@ -106,7 +110,7 @@ class Program:
         self._lower = np.where(kinds == "at most", -math.inf, asked / self._row_size)
         self._upper = np.where(kinds == "at least", math.inf, asked / self._row_size)
         self._held = np.array([objective is not None or bool(limit and limit.firm) for limit in self._owners], bool)
-        self._triangle = np.tril_indices(n + ceiling)
+        self._triangle = np.tri(n + ceiling, dtype=bool)
         self._iterations, self._accepted, self._failure = 0, first, ""
 
     def solve(self) -> Answer:
@@ -117,12 +121,7 @@ class Program:
         lower, upper = np.full((2, len(self._z)), [[-math.inf], [math.inf]])
         lower[:n], upper[:n] = (self._ends - self._start) / self._unit
         sides = self._lower[held], self._upper[held]
-        options = _OPTIONS | ({"tol": 1e-9} if self._seeks_feasibility else {})
-        problem = new_problem(len(self._z), int(held.sum()), self, lower, upper, *sides, options=options)
-        try:
-            z, info = problem.solve(self._z)
-        finally:
-            problem.close()
+        z, info = self._by_full_steps(lower, upper, sides) or self._by_ipopt(lower, upper, sides)
         converged = info["status"] in (0, 1)
         try:
             point = self._at(z)
@@ -156,6 +155,26 @@ class Program:
             prices,
             [span.name for span, matters in zip(self._spans, effects.any(axis=0), strict=True) if not matters],
         )
+
+    def _by_full_steps(self, lower: np.ndarray, upper: np.ndarray, sides: tuple[np.ndarray, ...]) -> Any:
+        if self._seeks_feasibility:
+            return None
+        limits = np.append(lower, sides[0]), np.append(upper, sides[1])
+        tracker, start = self._response.tracker, (self._point, self._where)
+        with suppress(self._undefined):
+            if found := full_steps(self, self._z, *limits, _TOLERANCE, _VIOLATION):
+                return found
+        self._point, self._where = start
+        tracker.last, self._accepted, self._failure = self._point.solution, self._point, ""
+        return None
+
+    def _by_ipopt(self, lower: np.ndarray, upper: np.ndarray, sides: tuple[np.ndarray, ...]) -> Any:
+        options = _OPTIONS | ({"tol": 1e-9} if self._seeks_feasibility else {})
+        problem = new_problem(len(self._z), len(sides[0]), self, lower, upper, *sides, options=options)
+        try:
+            return problem.solve(self._z)
+        finally:
+            problem.close()
 
     def _landed(self, on_bounds: np.ndarray, z: np.ndarray) -> Point | None:
         """IPOPT stops just short of an active bound. This is the point on it, unless that breaks a limit."""

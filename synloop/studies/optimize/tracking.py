@@ -29,7 +29,7 @@ class Expansion:
         sizes = solution.system.sizes(solution.given, w)
         speeds = abs(self.tangents[square.unknowns] / sizes[:, None]).max(axis=0, initial=0.0)
         self._h = _BEND / np.maximum(speeds, 1 / np.array(list(inputs.values())))
-        self._i, self._j = np.triu_indices(len(inputs))
+        self._i, self._j = np.nonzero(np.tri(len(inputs)).T)
         steps = np.diag(self._h)
         self._moves = (steps[:, self._i] + steps[:, self._j]) / 2
         self._moved = (self.tangents @ self._moves).T + w
