@@ -58,8 +58,8 @@ class DewTest:
 
     def __init__(self, solution: Solution) -> None:
         fluid, model = solution.sheet.spec.fluid, solution.system.model
-        self._fluid, self._names = fluid, list(model.streams)
-        self._is_gas = np.array([kind.treatment == "gas" for kind in model.streams.values()])
+        self._fluid, places = fluid, solution.system.survey.streams
+        self._gases = [(name, places[name]) for name, kind in model.streams.items() if kind.treatment == "gas"]
         self._parameters = np.array([model.slots[f"properties.{key}"] for key in fluid.parameters], np.intp)
         self._never_liquid = fluid.highest_critical_temperature
         self._margin: Evaluator | None = None
@@ -67,12 +67,15 @@ class DewTest:
     def doubtful(self, solution: Solution) -> Iterator[str]:
         if solution.surveyed[COLDEST_GAS] >= self._never_liquid:
             return
-        rows = solution.stream_rows
-        for row in np.flatnonzero(self._is_gas & (rows[:, 0] < self._never_liquid)):
-            self._margin = self._margin or self._compile()
-            arguments = np.concatenate([rows[row], solution.w[self._parameters]])
-            if rows[row, 2] > solution.least_flow and not self._margin(arguments)[0] > _NEAR_DEW:
-                yield self._names[row]
+        found = solution.surveyed
+        for name, at in self._gases:
+            if found[at.start] < self._never_liquid and found[at.start + 2] > solution.least_flow:
+                margin = self._margin = self._margin or self._compile()
+                margin.input[: at.stop - at.start] = found[at]
+                margin.input[at.stop - at.start :] = solution.w[self._parameters]
+                margin.run()
+                if not margin.output[0] > _NEAR_DEW:
+                    yield name
 
     def _compile(self) -> Evaluator:
         fluid, count = self._fluid, len(self._fluid.names)

@@ -88,7 +88,7 @@ class Solution:
         if (row := system.survey.rows.get(name)) is not None:
             return self.surveyed[row]
         if isinstance(result := self.sheet.results.get(name) or self.system.model.details.get(name), Peak):
-            return self._peak(result)[1] if result.place else max(self._highest(bed, result) for bed in result.beds)
+            return self._peak(result)[1] if result.place else max([self._highest(bed, result) for bed in result.beds])
         return self.evaluate(name)
 
     def evaluate(self, expression: str) -> float:
@@ -204,7 +204,7 @@ class Solution:
         """Those of the stream table, by label."""
         return {label: self.stream(name) for label, name in self.sheet.labels.items()}
 
-    @property
+    @cached_property
     def flowing(self) -> dict[str, float]:
         """The temperature of each stream that is not closed."""
         found, least = self.surveyed, self.least_flow
@@ -393,10 +393,8 @@ class Solution:
     def _backwards(self, tolerance: float) -> str | None:
         """Words for a flow that is negative by more than this share."""
         found = self.surveyed if self.system.model.streams else [math.nan]
-        if (
-            math.isfinite(found[survey.TOTAL])
-            and min(found[survey.LEAST_FLOW], found[survey.LEAST_FRACTION] + tolerance) >= 0
-        ):
+        is_clear = math.isfinite(found[survey.TOTAL]) and found[survey.LEAST_FRACTION] >= -tolerance
+        if is_clear and (found[survey.LEAST_FLOW] >= 0 or found[survey.LEAST_FLOW] > -self.least_flow):
             return None
         rows = self.stream_rows
         names, least = list(self.system.model.streams) or list(self.streams), self.least_flow

@@ -11,6 +11,7 @@ from synloop.constants import R
 from synloop.errors import InputError, SolveError, suggestion
 from synloop.properties.components import Component, component
 from synloop.properties.cubic import FAMILIES, PureModel, RedlichKwong, Soave, is_number, volume_shift_of
+from synloop.properties.heat_capacity import Terms
 from synloop.properties.interactions import KINDS, Pair, library_pair
 from synloop.properties.mixing import Isotherm, Mixture
 from synloop.properties.names import identify
@@ -153,7 +154,9 @@ class Fluid:
                 return ""
             return f"{kelvin(limits[0], limits[1]):.0f}"
 
-        used = f"{kelvin(t_min, t_max):.0f}"
+        def used() -> str:
+            return f"{kelvin(t_min, t_max):.0f}"
+
         messages = [pure.reading for pure in self.components.values() if pure.reading]
         if self._overrules_interactions:
             messages.append("The package brings its own pair parameters, so interactions = 'none' has no effect.")
@@ -165,18 +168,20 @@ class Fluid:
                 "result holds only if there is too little to freeze out."
             )
         if cp := [f"{n} ({span})" for n, c in self.components.items() if (span := outside(c.heat_capacity_range))]:
-            messages.append(f"The ideal-gas heat capacity is extrapolated, at {used}, for {', '.join(cp)}.")
-        if low := [n for n, c in self.components.items() if min(c.ideal_cp(t_min), c.ideal_cp(t_max)) <= R]:
-            messages.append(f"The heat_capacity of {', '.join(low)} falls below R at {used}, as that of no gas does.")
+            messages.append(f"The ideal-gas heat capacity is extrapolated, at {used()}, for {', '.join(cp)}.")
+        cold, hot = Terms(t_min), Terms(t_max)
+        if low := [n for n, c in self.components.items() if c.ideal_gas.cp(cold) <= R or c.ideal_gas.cp(hot) <= R]:
+            names = ", ".join(low)
+            messages.append(f"The heat_capacity of {names} falls below R at {used()}, as that of no gas does.")
         if pairs := [f"{p.label} ({span})" for p in self._pairs.values() if (span := outside(p.valid_range))]:
             messages.append(
-                f"Library interaction parameters are used outside their fitted range, at {used}, "
+                f"Library interaction parameters are used outside their fitted range, at {used()}, "
                 f"and level off there: {', '.join(pairs)}."
             )
         if self.fixed_saturation and t_max - t_min > 0.5:
             messages.append(
                 f"The vapor_pressure or liquid_volume given for {', '.join(self.fixed_saturation)} holds at one "
-                f"temperature, but is used from {used}."
+                f"temperature, but is used from {used()}."
             )
         return messages
 

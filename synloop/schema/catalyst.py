@@ -55,7 +55,8 @@ class Catalyst(Kinetics):
 
     @property
     def law(self) -> RateLaw:
-        return self._written or law_named(self.rate, f"{HERE}.rate")
+        written = self._written if self.reactions is not None else None  # a private attribute is slow to read
+        return written or law_named(self.rate, f"{HERE}.rate")
 
     @model_validator(mode="before")
     @classmethod

@@ -40,8 +40,8 @@ def warnings(beds: Sequence[Solved]) -> Iterator[str]:
 
 def _range_of(beds: Sequence[Solved], name: str) -> tuple[float, float]:
     """Of the temperature or the pressure."""
-    ends = [end for bed in beds for end in bed.solution.span(bed.prefix, name)]
-    return min(ends), max(ends)
+    lows, highs = zip(*[bed.solution.span(bed.prefix, name) for bed in beds], strict=True)
+    return min(lows), max(highs)
 
 
 def _state_at(bed: Solved, node: int, symbolic: Any = None, Z: Scalar = None) -> State:
