@@ -1,12 +1,13 @@
 """Runs in time and stability: their speed against SciPy, their memory, and what stored heat costs a steady solve.
 
-python benchmarks/dynamics.py [scipy] [stability] [day] [length] [steady]
+python benchmarks/dynamics.py [lines] [stability] [day] [length] [steady]
 """
 
 import json
 import subprocess
 import sys
 import time
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -15,12 +16,62 @@ sys.path[:0] = [str(ROOT / "tests"), str(ROOT / "scripts")]
 
 import numpy as np
 import pandas as pd
-from wave_oracle import Converter
+from scipy import sparse
+from scipy.integrate import solve_ivp
+from scipy.sparse.linalg import splu
+from wave_oracle import CAPACITY, CP, FEED, FLOW, HEAT, MASSES, QUENCHES, SHARES, UA, VOLUMES, Converter
 from wind_example import FULL_LOAD, MINUTES, loads
 
 import synloop
 
 OUTLET = "bed.3.outlet_temperature"
+
+
+class Cells(Converter):
+    """The usual method of lines: cells of second order, whose gas is found by a chord method on one sparse LU."""
+
+    def __init__(self, cells):
+        self.lag, self.tolerance, self._lu, n = 10.0, 1e-6, None, 3 * cells
+        main, width = FLOW * (1 - sum(QUENCHES)), np.repeat(VOLUMES, cells) / cells
+        flows = np.repeat(main + FLOW * np.cumsum(QUENCHES), cells)
+        kept = np.exp(-UA / (main * CP) * (1 - main / FLOW))
+        heated = sparse.diags(flows[:-1] / flows[1:], -1).tolil()
+        heated[0, -1] = (1 - kept) / (1 - main / FLOW * kept) * main / flows[0]
+        ahead, one = sparse.block_diag([heated, sparse.eye(n, k=-1)]), sparse.eye(2 * n)
+        self._mean, self._change = ((one + ahead) / 2).tocsr(), (one - ahead).tocsr()
+        self._heating, self._making = width / (flows * CP), width / MASSES[2]
+        self._fed, self._y = flows * (SHARES / MASSES)[:, None], np.append(np.full(n, 150.0), np.zeros(n))
+        self._total = self._fed.sum(axis=0)
+
+    def steady(self, _):
+        self.pressure = 200.0
+        return solve_ivp(self.warming, (0, 6000), np.full(len(self._total), 720.0), rtol=1e-13, atol=1e-6).y[:, -1]
+
+    def warming(self, _, solid):
+        """The unknowns are the rise above the feed's temperature and the ammonia made, at the end of each cell."""
+        n, y, exchange = len(solid), self._y, CAPACITY / self.lag
+        for attempt in range(60):
+            mean = self._mean @ y
+            T, made = FEED + mean[:n], mean[n:]
+            if self._lu is None or attempt >= 4:
+                by_T, by_made = self._slopes(T, made)
+                rows = [(HEAT * by_T - exchange, HEAT * by_made), (by_T, by_made)]
+                weights = self._heating, self._making
+                local = [[sparse.diags(k * item) for item in row] for k, row in zip(weights, rows, strict=True)]
+                self._lu = splu((self._change - sparse.bmat(local) @ self._mean).tocsc())
+            rate = self.rate(T, made)
+            gains = np.concatenate([self._heating * (HEAT * rate - exchange * (T - solid)), self._making * rate])
+            step = self._lu.solve(gains - self._change @ y)
+            size = abs(step[:n]).max()
+            y = y + (step if size < 10 else 10 * step / size)
+            if size < 10 * self.tolerance:
+                break
+        self._y = y
+        return (FEED + (self._mean @ y)[:n] - solid) / self.lag
+
+    def outlet(self, solid):
+        self.warming(0.0, solid)
+        return FEED + self._y[len(solid) - 1]
 
 
 def timed(action, repeats=5):
@@ -33,7 +84,7 @@ def timed(action, repeats=5):
     return min(times), answer
 
 
-def scipy():
+def lines():
     """The example `oscillation`. Each SciPy route gets its fastest settings that are as accurate as synloop's."""
     case = synloop.load("oscillation")
     ours, run = timed(case.simulate)
@@ -43,16 +94,23 @@ def scipy():
     error = abs(outlet - exact).max()
     print("| Route | Settings | Largest error, K | CPU, s | Ratio |\n|---|---|---|---|---|")
     print(f"| synloop | as shipped | {error:.4f} | {ours:.3f} | 1 |")
-    found = []
-    for points, method, allowed in product((10, 12, 16), ("DOP853", "LSODA", "RK45"), (1e-2, 1e-3, 1e-4, 1e-5)):
-        lines = Converter(points, tolerance=allowed / 10)
-        start = lines.steady(200)
-        seconds, theirs = timed(lambda: lines.step(start, 170, times, method, allowed), 1)  # noqa: B023
-        if (miss := abs(theirs - exact).max()) <= error:
-            found.append((seconds, f"{points} points, {method}, {allowed:g} K", miss, lines, start, method, allowed))
-    _, label, miss, lines, start, method, allowed = min(found, key=lambda item: item[0])
-    seconds = timed(lambda: lines.step(start, 170, times, method, allowed))[0]
-    print(f"| SciPy, spectral | {label} | {miss:.4f} | {seconds:.3f} | {seconds / ours:.1f} |")
+    routes = {"finite differences": (Cells, (60, 90, 130, 200)), "spectral": (Converter, (10, 12, 16))}
+    for route, (kind, sizes) in routes.items():
+        found = []
+        for size in sizes:
+            if found:
+                break
+            model = kind(size)
+            start = model.steady(200)
+            if abs(model.step(start, 170, times, "RK45", 1e-5) - exact).max() > error:
+                continue
+            for method, allowed in product(("RK45", "DOP853", "RK23"), (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5)):
+                model.tolerance = allowed / 10
+                attempt = partial(model.step, start, 170, times, method, allowed)
+                if (miss := abs(attempt() - exact).max()) <= error and method not in (item[1] for item in found):
+                    found.append((timed(attempt, 3)[0], method, f"{size} points a bed, {method}, {allowed:g} K", miss))
+        seconds, _, label, miss = min(found)
+        print(f"| SciPy, {route} | {label} | {miss:.4f} | {seconds:.3f} | {seconds / ours:.1f} |")
 
 
 def stability():
@@ -100,6 +158,6 @@ def steady():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (scipy, stability, day, length, steady)}
+    parts = {part.__name__: part for part in (lines, stability, day, length, steady)}
     for name in sys.argv[1:] or parts:
         (child if name == "--child" else parts[name])()

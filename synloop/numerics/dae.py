@@ -14,7 +14,7 @@ from scipy.sparse.linalg import splu
 from synloop.numerics.functions import Evaluator, Jacobian, select
 from synloop.numerics.newton import Newton
 
-INTERVALS = 256
+INTERVALS = 512
 """That one call of the integrator covers."""
 _ABSOLUTE, _RELATIVE = 1e-8, 1e-5
 """The error allowed in a step: a share of each quantity's size, and one of how far it has moved from its start."""
