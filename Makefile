@@ -31,6 +31,7 @@ notebooks: $(VENV)/.test
 benchmarks: $(VENV)/.test
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/convergence.py
+	$(BIN)/python benchmarks/dynamics.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -53,7 +53,7 @@ class Cells(Converter):
         for attempt in range(60):
             mean = self._mean @ y
             T, made = FEED + mean[:n], mean[n:]
-            if self._lu is None or attempt >= 4:
+            if self._lu is None or attempt >= 7:
                 by_T, by_made = self._slopes(T, made)
                 rows = [(HEAT * by_T - exchange, HEAT * by_made), (by_T, by_made)]
                 weights = self._heating, self._making
@@ -94,22 +94,24 @@ def lines():
     error = abs(outlet - exact).max()
     print("| Route | Settings | Largest error, K | CPU, s | Ratio |\n|---|---|---|---|---|")
     print(f"| synloop | as shipped | {error:.4f} | {ours:.3f} | 1 |")
-    routes = {"finite differences": (Cells, (60, 90, 130, 200)), "spectral": (Converter, (10, 12, 16))}
-    for route, (kind, sizes) in routes.items():
+    routes = {
+        "finite differences": (Cells, (260, 320, 400), ("RK45",)),
+        "spectral": (Converter, (10, 12, 16), ("RK45", "DOP853", "LSODA")),
+    }
+    for route, (kind, sizes, methods) in routes.items():
         found = []
-        for size in sizes:
-            if found:
+        for size, method in product(sizes, methods):
+            if found and kind is Cells:
                 break
             model = kind(size)
             start = model.steady(200)
-            if abs(model.step(start, 170, times, "RK45", 1e-5) - exact).max() > error:
-                continue
-            for method, allowed in product(("RK45", "DOP853", "RK23"), (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 1e-5)):
+            for allowed in (3e-3, 1e-3, 3e-4, 1e-4):
                 model.tolerance = allowed / 10
                 attempt = partial(model.step, start, 170, times, method, allowed)
-                if (miss := abs(attempt() - exact).max()) <= error and method not in (item[1] for item in found):
-                    found.append((timed(attempt, 3)[0], method, f"{size} points a bed, {method}, {allowed:g} K", miss))
-        seconds, _, label, miss = min(found)
+                if (miss := abs(attempt() - exact).max()) <= error:
+                    found.append((timed(attempt, 3)[0], f"{size} points a bed, {method}, {allowed:g} K", miss))
+                    break
+        seconds, label, miss = min(found)
         print(f"| SciPy, {route} | {label} | {miss:.4f} | {seconds:.3f} | {seconds / ours:.1f} |")
 
 

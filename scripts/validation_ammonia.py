@@ -173,21 +173,23 @@ def equilibrium() -> dict[str, str]:
 
 
 def quench_converter() -> dict[str, str]:
-    found = synloop.load("morud-skogestad").steady_states("feed.pressure", ("150 bar", "210 bar"))
-    (blow_out,) = (turn for turn in found.turning_points if turn.kind == "blow-out")
+    found = synloop.load("oscillation").steady_states("feed.pressure", ("150 bar", "210 bar"))
+    (blow_out,), (onset,) = (turn for turn in found.turning_points if turn.kind == "blow-out"), found.hopf_points
     return {
+        "quench_blow_out": f"{blow_out['feed.pressure'] / 1e5:.1f}",
         "quench_converter": table(
             ["", "Published", "synloop", "Kind"],
             [
                 ("Ammonia made, kg/s", published.MORUD_PRODUCTION, f"{found['production']:.2f}", "reproduction"),
                 (
-                    "Lowest pressure of steady operation, bar",
-                    f"{published.MORUD_OSCILLATION}, where it starts to oscillate",
-                    f"{blow_out['feed.pressure'] / 1e5:.1f}, where it blows out",
-                    "different limits",
+                    "Onset of oscillation, bar",
+                    published.MORUD_OSCILLATION,
+                    f"{onset['feed.pressure'] / 1e5:.1f}",
+                    "fit",
                 ),
+                ("Its period, min", f"about {published.MORUD_PERIOD}", f"{onset.period / 60:.1f}", "prediction"),
             ],
-        )
+        ),
     }
 
 

@@ -21,6 +21,7 @@ LARSON_DODGE = {  # mol % of ammonia from 3:1 gas, by temperature in K
 
 MORUD_PRODUCTION = 16.21  # kg/s
 MORUD_OSCILLATION = 172  # bar
+MORUD_PERIOD = 7  # minutes, roughly
 
 APPL = {  # bar, t/d, Nm3/h and mole fractions
     "pressure": 140,

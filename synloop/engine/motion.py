@@ -163,4 +163,19 @@ class Motion:
             now = w[self.slots[controller.adjust]]
             lower, upper = min(controller.lower, now), max(controller.upper, now)
             settings += [measured, controller.gain, controller.integral_time or 1.0, lower, upper, now]
-        return np.concatenate([w, settings, read[len(self.controllers) :]])
+        whole = np.concatenate([w, settings, read[len(self.controllers) :]])
+        if self.controllers:
+            self._require_sense(whole)
+        return whole
+
+    def _require_sense(self, w: np.ndarray) -> None:
+        """A controller that at once more than doubles its own move has equations that hold, but no valve could."""
+        unknowns, count = self.dae.unknowns.tolist(), len(self.controllers)
+        rows = [unknowns.index(self.slots[controller.adjust]) for controller in self.controllers]
+        moves = self.dae.response(w, len(unknowns) - self.dae.order - count, count)[rows]
+        if np.linalg.eigvals(moves).real.min() <= 0:
+            worst = self.controllers[int(moves.diagonal().argmin())]
+            raise InputError(
+                f"dynamics.control.{worst.name}.gain drives {worst.measure} away from its set point, at once and "
+                "without end. Change its sign."
+            )

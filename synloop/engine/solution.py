@@ -61,6 +61,8 @@ class Solution:
 
     extinguished: bool | None = None
     """Whether a recycle of heat has gone out. It is known, at no cost, where the feed temperature was given."""
+    is_steady = True
+    """False for an instant of a run in time, to which the advice on a steady state does not apply."""
     others: Callable[[], list["Solution"]] | None = None
     """Finds all steady states at these inputs, so that the warnings can name them."""
     _surveyed: list[float] | None = None

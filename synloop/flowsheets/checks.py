@@ -11,7 +11,7 @@ from synloop.quantities.units import kelvin
 
 def mesh(solution: Solution) -> Iterator[str]:
     settings = solution.sheet.spec.mesh
-    if solution.mesh_error > settings.tolerance:
+    if solution.mesh_error > settings.tolerance and solution.is_steady:
         remedy = "Raise mesh.points" if settings.refine else "Raise mesh.elements, or set mesh.refine = true"
         yield (
             f"The mesh error is estimated at {kelvin(solution.mesh_error, difference=True):.2g}, above the tolerance "

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from synloop.algebra import Scalar
-from synloop.constants import R
 from synloop.models import pellet
 from synloop.models.builder import Builder, Store, plain
 from synloop.models.film import Film
 from synloop.models.hydraulics import circle_area
 from synloop.models.units.packing import Shape
+from synloop.models.wall import Flow
 from synloop.numerics import collocation
 
 
@@ -26,12 +26,10 @@ def thermal_lag(film: Film, heat_capacity: Scalar, conductivity: Scalar) -> Scal
     """The lag, s, that spreads a wave as much as the film, the pellet and mixing along the bed do together.
 
     Each adds to the variance of a wave's passage: lag = C (1/(h a) + d^2/(60 (1 - voidage) k) + l/(G cp)), for
-    spheres of conductivity k and a dispersion length l. By Chilton and Colburn h = j G cp Pr^(-2/3), with the film's
-    own j and Eucken's Pr = Cp/(Cp + 1.25 R).
+    spheres of conductivity k and a dispersion length l. By Chilton and Colburn h = j G cp Pr^(-2/3), with the film's j.
     """
-    cp = film.state.cp
-    carried = film.mass_flux * cp / film.state.molar_mass
-    coefficient = film.colburn * carried * (cp / (cp + 1.25 * R)) ** (-2 / 3)
+    carried, prandtl = film.mass_flux * film.state.cp / film.state.molar_mass, Flow(film.fluid, film.state, 0.0).prandtl
+    coefficient = film.colburn * carried * prandtl ** (-2 / 3)
     inside = film.particle_diameter**2 / (60 * (1 - film.voidage) * conductivity)
     return heat_capacity * (1 / (coefficient * film.specific_surface) + inside + film.dispersion_length / carried)
 

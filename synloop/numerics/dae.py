@@ -50,9 +50,12 @@ class Dae:
 
     def linearised(self, w: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """d(rates)/d(levels), and d(unknowns)/d(levels)."""
-        push = np.eye(len(self.unknowns), self.order, self.order - len(self.unknowns))
-        shapes = self.newton.solve_linear(np.append(w, self.levels(w)), push)
+        shapes = self.response(w, len(self.unknowns) - self.order, self.order)
         return self._rate_slopes(w) @ shapes, shapes
+
+    def response(self, w: np.ndarray, first: int, count: int) -> np.ndarray:
+        """How the unknowns jump as each of some rows, of the residuals and then the levels, is raised."""
+        return self.newton.solve_linear(np.append(w, self.levels(w)), np.eye(len(self.unknowns), count, -first))
 
     def jacobian(self, w: np.ndarray) -> csc_matrix:
         """Of the residuals and the levels."""
@@ -123,8 +126,9 @@ class Integrator:
             "ode": span * ca.vertcat(of_levels * rates, 1.0),
             "alg": select(scaled, self._rows),
         }
-        options = {"abstol": _ABSOLUTE, "reltol": _RELATIVE, "max_num_steps": _MOST_STEPS, "calc_ic": False}
-        options |= {"linear_solver": "csparse", "disable_internal_warnings": True, "show_eval_warnings": False}
+        accuracy = {"abstol": _ABSOLUTE, "reltol": _RELATIVE, "max_num_steps": _MOST_STEPS, "calc_ic": False}
+        quiet = {"disable_internal_warnings": True, "show_eval_warnings": False}
+        options = {"linear_solver": "csparse", **accuracy, **quiet}
         self._function = ca.integrator("run", "idas", problem, 0.0, list(range(1, INTERVALS + 1)), options)
 
     def refer_to(self, w: np.ndarray, sizes: np.ndarray) -> None:

@@ -168,12 +168,21 @@ def test_a_loop_conserves_what_it_holds_and_its_pressure_floats(example):
     assert end["recycle.molar_flow"] == pytest.approx(steady["recycle.molar_flow"], rel=1e-3)
 
 
+def test_a_stream_that_starts_to_condense_gets_its_flash():
+    gas = GAS | {"temperature": 400.0, "pressure": 150e5, "composition": {"N2": 0.2, "H2": 0.6, "NH3": 0.2}}
+    cooler = {"type": "heater", "inlet": "a", "outlet": "b", "temperature": 395.0, "heat_capacity": 1e5}
+    wet = synloop.load({"flowsheet": "plant", "stream": {"a": gas}, "unit": {"u": cooler}})
+    run = wet.simulate(1000, events=step("unit.u.temperature", 300.0, over=100))
+    assert run["stream.b.vapor_fraction"] < 0.95
+    assert run["unit.u.duty"] == pytest.approx(wet.solve({"unit.u.temperature": 300.0})["unit.u.duty"], rel=1e-6)
+
+
 def test_a_peak_between_two_outputs_warns(case):
     events = [*step("feed.temperature", "60 K more", at=60), *step("feed.temperature", "1 x", at=600)]
     run = case.with_values({"catalyst.max_temperature": 795.0}).simulate("2 h", every="1 h", events=events)
     peak = run.extremes["max_temperature"]["max"]
     assert run.series["max_temperature"].max() < 795 < peak
-    assert any("above its temperature limit" in text and f"{peak - 273.15:.0f}"[:2] in text for text in run.warnings)
+    assert any("above its temperature limit" in text and f"{peak - 273.15:.1f}" in text for text in run.warnings)
 
 
 def test_the_fastest_ramp_just_keeps_the_limit(case):
@@ -223,6 +232,7 @@ def test_schedules_events_and_ramps_say_the_same(case, tmp_path):
         ({"events": step("bed.1.quench", 0.2), "control": {"c": CONTROL}}, "a controller moves"),
         ({"control": {"c": CONTROL | {"limits": [0.3, 0.4]}}}, "outside them"),
         ({"control": {"c": CONTROL | {"gain": "1 1/bar"}}}, "gain"),
+        ({"control": {"c": CONTROL | {"gain": "0.05 1/K"}}}, "Change its sign"),
         ({"until": "1000 d", "every": "1 s"}, "at most"),
         ({"schedule": pd.DataFrame({"time": [0, 9, 5], PRESSURE: 2e7}), "events": []}, "goes back"),
         ({"schedule": pd.DataFrame({PRESSURE: [2e7]}), "events": []}, "no column of times"),

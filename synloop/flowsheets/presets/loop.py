@@ -161,7 +161,7 @@ class Loop(Converter):
         )
 
     def warnings(self, solution: Solution) -> list[str]:
-        return [*_warnings(solution), *super().warnings(solution)]
+        return [*(_warnings(solution) if solution.is_steady else ()), *super().warnings(solution)]
 
     def tables(self, solution: Solution) -> list[Table]:
         """The summary, power and heat, the beds and the streams."""

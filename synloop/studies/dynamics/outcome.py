@@ -102,7 +102,7 @@ class Simulation(ByName, OfCase):
 
         if self.fastest is None:
             return []
-        rows = [(number, in_time(over, 3)) for number, over in enumerate(self.fastest["over"], 1) if over]
+        rows = [(str(number), in_time(over, 3)) for number, over in enumerate(self.fastest["over"], 1) if over]
         why = self.fastest["limited_by"]
         note = f"Shorter ramps fail. {why}" if why else "Even steps keep the plant lit and within its limits."
         return [Table("Fastest ramp", DataFrame(rows or [("all", "0 s")], columns=["event", "over"]), note)]

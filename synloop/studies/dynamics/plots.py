@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -56,7 +56,7 @@ def beds(maps: Mapping[str, np.ndarray], volumes: Mapping[str, float]) -> Figure
         volume, of_volume = display("volume", np.linspace(0.0, volumes[bed], len(T)), "m^3")
         change = T - T[:, :1]
         reach = max(abs(change).max(), 0.01)
-        style = {"shading": "gouraud", "rasterized": True}
+        style: dict[str, Any] = {"shading": "gouraud", "rasterized": True}
         whole = left.pcolormesh(time, volume, T, cmap="inferno", **style)
         wave = right.pcolormesh(time, volume, change, cmap="RdBu_r", vmin=-reach, vmax=reach, **style)
         figure.colorbar(whole, ax=left, label=headed("temperature", unit))

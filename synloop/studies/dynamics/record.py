@@ -19,6 +19,7 @@ _JUST_AFTER = 1e-300
 """The time that tells the state after a step at the start from the steady one."""
 _LIT, _OUT = 20.0, 0.2
 """A converter that heated its gas by so many K at the start has gone out once less than this share of that is left."""
+_NUMBER = re.compile(r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
 _FIGURES = re.compile(r"(?<![\w.])(?<!bed )-?\d[\d.,e+-]*( to -?\d[\d.,e+-]*)?")
 
 
@@ -47,7 +48,7 @@ class Record:
     def __init__(
         self, motion: Motion, moving: Sequence[str], outputs: np.ndarray, shown: Sequence[str], bounds: Sequence[Bound]
     ) -> None:
-        self._start, self._outputs, self.bounds = Solution(*motion.instant(motion.w)), outputs, bounds
+        self._start, self._outputs, self.bounds = _state(motion, motion.w), outputs, bounds
         sheet, model = self._start.sheet, motion.system.model
         self._maps_at = outputs[:: -(-len(outputs) // _MOST_MAPS)]
         self.set_points = {f"control.{c.name}.set_point": c.measure for c in motion.controllers}
@@ -103,7 +104,7 @@ class Record:
 
     @property
     def last(self) -> Solution:
-        return Solution(*self._last[0].instant(self._last[1]))
+        return _state(*self._last)
 
     @property
     def broken(self) -> list[str]:
@@ -118,7 +119,7 @@ class Record:
         return found
 
     def warnings(self) -> Iterator[str]:
-        """The usual ones, each once: from the state in which its bed is hottest, or else the first that earns it."""
+        """The usual ones, each once, from the instant at which it is gravest."""
         yield from self.broken
         tolerance = self._start.sheet.spec.mesh.tolerance
         if self.mesh_error > tolerance:
@@ -127,15 +128,13 @@ class Record:
                 f"The mesh error in the waves is estimated at up to {error:.2g} on {self.elements} "
                 f"elements, above the tolerance of {allowed:g}. Raise mesh.points, or make the changes ramps."
             )
-        found: dict[str, str] = {}
-        texts = {0.0: self._start.sheet.warnings(self._start)}
-        for (subject, side), instant in self._instants.items():
-            if instant.time not in texts:
-                texts[instant.time] = self._start.sheet.warnings(Solution(*instant.motion.instant(instant.w)))
-            for text in texts[instant.time]:
-                if (key := _FIGURES.sub("#", text)) not in found or (side == "hottest" and f"{subject}." in text):
-                    found[key] = text if text in texts[0.0] else f"At {in_time(instant.time)}: {text}"
-        yield from found.values()
+        sheet, alike = self._start.sheet, dict[str, list[tuple[str, float]]]()
+        at_start = sheet.warnings(self._start)
+        for time, instant in {instant.time: instant for instant in self._instants.values()}.items():
+            for text in sheet.warnings(_state(instant.motion, instant.w)) if time else at_start:
+                alike.setdefault(_FIGURES.sub("#", text), []).append((text, time))
+        for text, time in (max(texts, key=lambda item: _reach(item[0])) for texts in alike.values()):
+            yield text if text in at_start else f"At {in_time(time)}: {text}"
 
     @staticmethod
     def _keep(kept: list[np.ndarray], rows: np.ndarray, wanted: np.ndarray) -> None:
@@ -162,3 +161,15 @@ class Record:
             beds = [list(model.stages).index(bed) for bed in tear.beds]
             is_out = readout.column("heat_release")[:, beds].sum(axis=1) < _OUT * at_start * streams[tear.stream][2]
             self.out_at = float(stretch.times[is_out.argmax()]) if is_out.any() else self.out_at
+
+
+def _state(motion: Motion, w: np.ndarray) -> Solution:
+    state = Solution(*motion.instant(w))
+    state.is_steady = False
+    return state
+
+
+def _reach(text: str) -> tuple[float, float]:
+    """Of warnings that differ only in their figures, the gravest has them furthest apart: a value and its limit."""
+    figures = [float(found) for span in _FIGURES.finditer(text) for found in _NUMBER.findall(span[0])] or [0.0]
+    return max(figures) - min(figures), max(figures)
