@@ -11,6 +11,7 @@ import hashlib
 import json
 import math
 import os
+import signal
 import sys
 import time
 from collections import Counter, defaultdict
@@ -28,6 +29,8 @@ from synloop.files import write_atomic
 
 CONFIRMED, REFUSED = "solved and confirmed", "rightly refused"
 FAILED, WRONG, OPEN = "wrongly refused", "wrong", "not settled by the oracle"
+PATIENCE = 60
+"""Seconds of CPU time, after which a plant counts as wrongly refused."""
 ALLOWED = {"temperature, K": 1.0, "fraction": 0.002, "flow or duty, relative": 0.015, "pressure, relative": 1e-5}
 
 
@@ -84,6 +87,10 @@ def key_of(given):
     return hashlib.sha256(json.dumps(given, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def give_up(*_):
+    raise TimeoutError(f"no answer in {PATIENCE} s")
+
+
 def trial(job):
     """The oracle's answer, the judgement, and synloop's CPU time."""
     seed, stored, oracle_only = job
@@ -92,12 +99,16 @@ def trial(job):
     if oracle_only:
         return answer, None, 0.0
     start, found, refusal = time.process_time(), None, ""
+    signal.signal(signal.SIGPROF, give_up)
+    signal.setitimer(signal.ITIMER_PROF, PATIENCE)
     try:
         found = dict(synloop.load(plant(seed)).solve().values)
     except (synloop.InputError, synloop.SolveError) as error:
         refusal = str(error)
     except Exception as error:  # a crash is no right refusal, even of an impossible plant
         return answer, (FAILED, f"crashed: {error!r}", {}), time.process_time() - start
+    finally:
+        signal.setitimer(signal.ITIMER_PROF, 0)
     spent = time.process_time() - start
     return answer, judge(given, answer, found, refusal), spent
 
