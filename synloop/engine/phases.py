@@ -19,8 +19,8 @@ from synloop.properties.saturation import dew_margin
 
 _NEAR_DEW = 1e-3
 """A smaller margin does not show a stream to be gas."""
-_COLDEST = 30.0
-"""K. Below it a flash takes seconds to part liquids that would all be frozen."""
+_FROZEN = 0.3
+"""Below this share of its critical temperature a component is solid, and a flash takes long over its liquids."""
 _SAME = 1e-3
 """Vapour fractions that differ by less agree."""
 _ALIKE = 0.85
@@ -41,7 +41,8 @@ def settle(fluid: Fluid, phases: Phases, w: np.ndarray, enthalpy: float | None =
     if enthalpy is None:
         flash = isothermal_flash(fluid, y, T, P)
     else:
-        flash = adiabatic_flash(fluid, y, P, enthalpy, guess=T, coldest=_COLDEST)
+        coldest = _FROZEN * max(pure.critical_temperature for name, pure in fluid.components.items() if y[name] > 1e-3)
+        flash = adiabatic_flash(fluid, y, P, enthalpy, guess=max(T, coldest), coldest=coldest)
     w[phases.temperature], w[phases.unknowns] = flash.temperature, rough_unknowns(fluid, flash)
 
 

@@ -131,6 +131,10 @@ class Scan:
             )
             if is_cold and self._excess(x) < 0:
                 return
+            if is_cold and (limit := self._points[x].broken_limit()):  # a unit lacks heat, and colder is only worse
+                first = max(top for top, point in self._points.items() if point.broken_limit())
+                self._failure = Stuck(self._points[first].broken_limit() or limit)
+                return
             x = max(x - STEP, lowest)
 
     def _state_between(self, low: float, high: float) -> Solution | None:

@@ -205,3 +205,8 @@ def test_the_curve_of_a_loop_is_whole_where_its_top_temperature_turns_back(examp
         *("ignition", "blow-out"),
     ]
     assert set(found.frame["branch"]) == {1} and not any("branch" in warning for warning in found.warnings)
+
+
+def test_a_search_for_a_state_ends_where_a_unit_lacks_heat(interbed):
+    with pytest.raises(synloop.SolveError, match=r"unit 'interbed'.*temperature cross"):
+        interbed.solve({"unit.interbed.hot_outlet_temperature": 760.0})
