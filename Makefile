@@ -32,6 +32,7 @@ benchmarks: $(VENV)/.test
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/convergence.py
 	$(BIN)/python benchmarks/dynamics.py
+	$(BIN)/python benchmarks/uncertainty.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

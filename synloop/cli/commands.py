@@ -99,9 +99,9 @@ def _sweep(case: Case, arguments: argparse.Namespace) -> Outcome:
 
 def _uncertainty(case: Case, arguments: argparse.Namespace) -> Outcome:
     flags = vars(arguments)
-    tables = {key: _pairs(flags[key], key, "uncertainty") for key in ("sigma", "between")}
     options = {key: flags[key] for key in ("show", "workers", "method", "samples", "seed")}
-    return case.uncertainty(arguments.fit, **tables, **options)
+    options |= {key: _pairs(flags[key], key, "uncertainty") for key in ("sigma", "between")}
+    return case.uncertainty(arguments.fit, **options)
 
 
 def _steady_states(case: Case, arguments: argparse.Namespace) -> Outcome:

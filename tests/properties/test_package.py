@@ -83,3 +83,28 @@ def test_a_loop_converges_with_it(example):
     result = example("loop").solve({"properties.package": "ammonia"})
     assert result["conversion"] > default["conversion"]
     assert result["purity"] == pytest.approx(default["purity"], abs=1e-3)
+
+
+def test_a_plant_s_equations_have_it_too():
+    """One plant reaches Larson & Dodge's 47 % at 400 degC and 300 atm, and parts its phases as the numeric flash does."""
+    feed = {"flow": "1 kg/s", "temperature": 673.15, "pressure": "300 atm", "composition": {"N2": 0.25, "H2": 0.75}}
+    units = {
+        "bed": {
+            "type": "bed",
+            "inlet": "feed",
+            "outlet": "hot",
+            "catalyst": "iron",
+            "volume": 200.0,
+            "isothermal": True,
+        },
+        "cooler": {"type": "heater", "inlet": "hot", "outlet": "cold", "temperature": 280.0},
+        "drum": {"type": "separator", "inlet": "cold", "vapor": "gas", "liquid": "liquid"},
+    }
+    tables = {"flowsheet": "plant", "properties": {"package": "ammonia"}, "stream": {"feed": feed}, "unit": units}
+    result = synloop.load(tables | {"catalyst": {"iron": {"rate": "nielsen", "effectiveness": 1.0}}}).solve()
+    assert result["stream.hot.y.NH3"] == pytest.approx(0.47, abs=0.005)
+    fluid = Fluid(["N2", "H2", "NH3"], package="ammonia")
+    gas, liquid = ({j: result[f"stream.{name}.y.{j}"] for j in fluid.names} for name in ("gas", "liquid"))
+    above, below = fluid.state(280.0, 300 * 101325, gas), fluid.state(280.0, 300 * 101325, liquid, phase="liquid")
+    for j in fluid.names:
+        assert np.log(gas[j]) + above.ln_phi(j) == pytest.approx(np.log(liquid[j]) + below.ln_phi(j), abs=1e-7)

@@ -77,7 +77,7 @@ def _chances(problem: Problem) -> dict[Limit, float]:
         if not named:
             hint = suggestion(pattern, [limit.name for limit in limits])
             raise InputError(f"optimize.probability: {quoted(pattern)} is not under at_most or at_least. {hint}")
-        found |= dict.fromkeys(named, table[pattern])
+        found |= dict.fromkeys(named, float(table[pattern]))
     return found
 
 
@@ -153,7 +153,7 @@ class _Judge:
         samples = Samples(case, readout, names, inputs[rows], Workers(progress=False))
         self._failure, self.is_out[rows] = next(iter(samples.failures.values()), ""), samples.is_out
         for k, part in enumerate(self.parts):
-            excesses = np.asarray(part.excess(samples.values[:, k]))
+            excesses = np.array([part.excess(value) for value in samples.values[:, k].tolist()])
             self._excesses[rows, k] = np.where(np.isnan(excesses), math.inf, excesses)
 
 

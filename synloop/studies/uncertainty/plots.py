@@ -48,7 +48,7 @@ def causes(shares: Mapping[str, Mapping[str, float]]) -> Figure:
     labels = sorted(next(iter(shares.values())), key=lambda label: -max(row[label] for row in shares.values()))
     parts = {label: np.array([100 * row[label] for row in shares.values()]) for label in labels[: len(COLORS) - 1]}
     if len(labels) > len(parts):
-        parts["the others"] = 100 - sum(parts.values())
+        parts["the others"] = 100 - np.sum(list(parts.values()), axis=0)
     figure, (axis,) = new_figure(size=(8.5, 2.0 + 0.35 * len(shares)))
     left = np.zeros(len(shares))
     for label, widths in parts.items():

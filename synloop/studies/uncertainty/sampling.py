@@ -76,7 +76,8 @@ class Samples:
         if isinstance(answer, Failed):
             self.failures[row] = answer.error
         else:
-            self.values[row], self.is_out[row], self.is_solved[row] = *answer, True
+            self.values[row], self.is_out[row] = answer
+            self.is_solved[row] = True
 
 
 def quantiles(values: np.ndarray, levels: Sequence[float]) -> np.ndarray:
