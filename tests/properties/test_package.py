@@ -86,7 +86,7 @@ def test_a_loop_converges_with_it(example):
 
 
 def test_a_plant_s_equations_have_it_too():
-    """One plant reaches Larson & Dodge's 47 % at 400 degC and 300 atm, and parts its phases as the numeric flash does."""
+    """It reaches Larson & Dodge's 47 % at 400 degC and 300 atm, and its phases have the fluid's equal fugacities."""
     feed = {"flow": "1 kg/s", "temperature": 673.15, "pressure": "300 atm", "composition": {"N2": 0.25, "H2": 0.75}}
     units = {
         "bed": {
