@@ -187,12 +187,15 @@ def test_a_peak_between_two_outputs_warns(case):
 
 def test_the_fastest_ramp_just_keeps_the_limit(case):
     def ramp(over, **more):
-        events = step("feed.temperature", "20 K more", over=over)
-        return case.simulate("1 h", every=60, events=events, at_most={"max_temperature": 795.0}, **more)
+        events = step("feed.temperature", "10 K less", over=over)
+        return case.simulate("1 h", every=60, events=events, at_most={"max_temperature": 788.0}, **more)
 
     found = ramp(1800, fastest=True)
     (over,) = found.fastest["over"]
-    assert found.extremes["max_temperature"]["max"] <= 795 < ramp(over / 1.03).extremes["max_temperature"]["max"]
+    assert found.extremes["max_temperature"]["max"] <= 788 < ramp(over / 1.03).extremes["max_temperature"]["max"]
+    warmer = step("feed.temperature", "20 K more", over=1800)  # which passes 795 K only as it settles
+    with pytest.raises(synloop.SolveError, match="Even a ramp"):
+        case.simulate("1 h", every=60, events=warmer, at_most={"max_temperature": 795.0}, fastest=True)
 
 
 def test_going_out_is_said(case):

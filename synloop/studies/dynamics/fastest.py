@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,8 @@ _CLOSE = 1.02
 """The search ends with ramps that fail and ramps that pass within this factor."""
 _SHORTEST = 1.0
 """s. A shorter ramp is a step."""
+_AFTER = 2.0
+"""A trial goes on beyond the end, for so many times as long as the last ramp had."""
 _USUAL_RUNS = 12
 
 
@@ -31,10 +34,15 @@ def fastest_ramp(run: Run, progress: bool | None) -> Simulation:
     ends = [min([run.until, *(start for start, *_ in events if start > at)]) for at, _ in ramps]
     slow = max(1.0, min((end - at) / over for end, (at, over) in zip(ends, ramps, strict=True)))
 
+    trial = copy.copy(run)  # a limit that is passed just after the end is passed all the same
+    trial.until += _AFTER * (run.until - max(at for at, _ in ramps))
+    trial.changes = copy.copy(run.changes)
+    trial.changes.events = [event for event in events if event[0] <= run.until]
+
     with progress_bar(_USUAL_RUNS, progress, "Fastest ramp") as advance:
 
         def obstacle(stretch: float) -> str:
-            record = run.record(False, stretch, until_broken=True)
+            record = trial.record(False, stretch, until_broken=True)
             advance()
             if record.status == "interrupted" and not record.broken:
                 raise KeyboardInterrupt
