@@ -73,6 +73,14 @@ def number(value: Any, name: str, unit: str, field: str, kind: Quantity | None =
     return found
 
 
+def terms_in_time(sheet: Sheet, text: str, field: str) -> list[str]:
+    """The model's names in a result or an expression, which must have a value at any instant."""
+    formula = sheet.formula(text, field)
+    if GROWTH_RATE in (terms := formula.terms if formula else [text]):
+        raise InputError(f"{field}: {GROWTH_RATE} belongs to a steady state, not to an instant. Leave it out.")
+    return terms
+
+
 def controllers_of(spec: Any, tables: Mapping[str, Control], system: System) -> tuple[Controller, ...]:
     """Those of a case's [dynamics], checked against its compiled model."""
     return tuple(_read(spec, system, name, table) for name, table in tables.items())
@@ -81,10 +89,7 @@ def controllers_of(spec: Any, tables: Mapping[str, Control], system: System) -> 
 def _read(spec: Any, system: System, name: str, table: Control) -> Controller:
     sheet, field = system.sheet, f"dynamics.control.{name}"
     kind = settable(spec, system, table.adjust, f"{field}.adjust")
-    formula = sheet.formula(table.measure, f"{field}.measure")
-    for term in formula.terms if formula else [table.measure]:
-        if term == GROWTH_RATE:
-            raise InputError(f"{field}.measure: {term} belongs to a steady state, and not to an instant.")
+    for term in terms_in_time(sheet, table.measure, f"{field}.measure"):
         if isinstance(result := sheet.results.get(term), Peak) and result.place:
             raise InputError(f"{field}.measure: {term} can jump from one peak to another. Measure a temperature.")
     adjusted, measured = sheet.unit(table.adjust), sheet.unit(table.measure)

@@ -236,6 +236,7 @@ def test_schedules_events_and_ramps_say_the_same(case, tmp_path):
         ({"control": {"c": CONTROL | {"limits": [0.3, 0.4]}}}, "outside them"),
         ({"control": {"c": CONTROL | {"gain": "1 1/bar"}}}, "gain"),
         ({"control": {"c": CONTROL | {"gain": "0.05 1/K"}}}, "Change its sign"),
+        ({"at_most": {"growth_rate": 0}}, "belongs to a steady state"),
         ({"until": "1000 d", "every": "1 s"}, "at most"),
         ({"schedule": pd.DataFrame({"time": [0, 9, 5], PRESSURE: 2e7}), "events": []}, "goes back"),
         ({"schedule": pd.DataFrame({PRESSURE: [2e7]}), "events": []}, "no column of times"),

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from synloop.engine.control import number
+from synloop.engine.control import number, terms_in_time
 from synloop.engine.spectrum import spectrum
 from synloop.engine.timetable import Timetable
 from synloop.engine.transient import Condenses, Ended, Transient
@@ -50,11 +50,11 @@ class Run:
         known = [*sheet.results, *sheet.inputs]
         self.shown = [name for text in settings.show for name in matching(text, known)]
         for name in self.shown:
-            sheet.formula(name, "dynamics.show")
+            terms_in_time(sheet, name, "dynamics.show")
         self.bounds = []
         for key, sign in (("at_most", 1), ("at_least", -1)):
             for name, value in expanded(getattr(settings, key), known).items():
-                sheet.formula(name, f"dynamics.{key}")
+                terms_in_time(sheet, name, f"dynamics.{key}")
                 self.bounds.append(Bound(name, sign, number(value, name, sheet.unit(name), f"dynamics.{key}.{name}")))
         count, room = self.until / self.every, min(MAX_TIMES, MAX_NUMBERS // len(sheet.results))
         if count > room * (1 + 1e-9):
