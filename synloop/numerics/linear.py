@@ -29,6 +29,12 @@ def _scipy() -> Any:
     return scipy
 
 
+def dot_and_add() -> tuple[Callable[..., float], Callable[..., np.ndarray]]:
+    """x y, and y + a x from (x, y, size, a). On short vectors BLAS is several times as fast, if it is loaded anyway."""
+    blas = sys.modules.get("scipy.linalg.blas")
+    return (blas.ddot, blas.daxpy) if blas is not None else (np.dot, lambda x, y, _, a: y + a * x)
+
+
 class Factors:
     """Factors of diag(row_scale) J diag(column_scale), whose rows have absolute sums of 1."""
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from synloop.errors import InputError, SolveError
 from synloop.numerics.functions import Evaluator, Jacobian
-from synloop.numerics.linear import Factoriser, Factors
+from synloop.numerics.linear import Factoriser, Factors, dot_and_add
 
 # Lengths are Euclidean, with each unknown relative to max(|x|, typical).
 _TOLERANCE = 1e-10
@@ -166,10 +166,10 @@ class Newton:
         self, w: np.ndarray, x: np.ndarray, f: np.ndarray, factors: Factors
     ) -> tuple[np.ndarray, np.ndarray, bool]:
         """Full steps on old factors with Broyden's update: the best point, its residuals, and whether it converged."""
-        scale = self._scale(x)
+        scale, (dot, add) = self._scale(x), dot_and_add()
         solve, row_scale, rescale = factors.solve_scaled, -factors.row_scale, factors.column_scale / scale
         step = solve(f * row_scale) * rescale
-        square, contraction = step.dot(step), 1.0
+        square, contraction = dot(step, step), 1.0
         updates: list[tuple[np.ndarray, float, np.ndarray]] = []  # a step, its squared length, and the next step
         for _ in range(_MOST_CHORD_STEPS):
             length = math.sqrt(square)
@@ -181,14 +181,14 @@ class Newton:
             following = solve(f_trial * row_scale)
             following *= rescale
             for earlier, its_square, later in updates:
-                following += following.dot(earlier) / its_square * later
-            contraction = math.sqrt(following.dot(following) / square)
+                following = add(later, following, len(later), dot(following, earlier) / its_square)
+            contraction = math.sqrt(dot(following, following) / square)
             if not contraction < _CONTRACTION:
                 break
             x, f = trial, f_trial
-            following /= 1.0 - following.dot(step) / square
+            following /= 1.0 - dot(following, step) / square
             updates.append((step, square, following))
-            step, square = following, following.dot(following)
+            step, square = following, dot(following, following)
         return x, f, False
 
     def _is_root(self, w: np.ndarray, x: np.ndarray, f: np.ndarray, scale: np.ndarray) -> bool:
