@@ -23,7 +23,7 @@ def full_steps(
     n, identity, below = len(z), np.eye(len(z)), np.tri(len(z), dtype=bool)
     limits = np.concatenate([lower, -upper])
     is_set, multipliers = np.isfinite(limits), np.zeros(len(lower))
-    last = np.inf, 0.0, np.inf
+    last, setbacks = (np.inf, 0.0, np.inf), 0
     for iteration in range(_MOST_STEPS):
         values, objective = np.concatenate([z, problem.constraints(z)]), problem.objective(z)
         slopes = np.concatenate([identity, problem.jacobian(z).reshape(-1, n)])
@@ -42,7 +42,8 @@ def full_steps(
             on_bounds = {"mult_x_L": both[:n], "mult_x_U": both[len(lower) :][:n]}
             return z, {"status": 0, "status_msg": b"", "mult_g": multipliers[n:], **on_bounds}
         is_better = objective - last[0] + 2 * pulls.sum() * (excess - last[1]) < 0 or error < last[2] / 2
-        if not is_better or abs(step).max() > _LONGEST_STEP:
+        setbacks += not is_better  # a good step along a curved limit may look like one
+        if setbacks > 1 or abs(step).max() > _LONGEST_STEP:
             return None
         z, last = np.clip(z + step, lower[:n], upper[:n]), (objective, excess, error)
         z = np.where(both[:n] > 0, lower[:n], np.where(both[len(lower) :][:n] > 0, upper[:n], z))

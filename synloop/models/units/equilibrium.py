@@ -184,7 +184,10 @@ class Equilibrium(Unit, Reactor):
         return self._set(solved.fluid).warnings(solved.stream(self.outlet).temperature, self._approach(solved))
 
     def absent(self, solved: Solved) -> list[str]:
-        reactants, fed = reactants_of(self._set(solved.solution.sheet.spec.fluid)), solved.stream(self.inlet).y
+        system, fed = solved.solution.system, solved.stream(self.inlet).y
+        reactants = system.cached(
+            (solved.prefix, "reactants"), lambda: reactants_of(self._set(system.sheet.spec.fluid))
+        )
         unfed = [name for name in reactants if fed[name] <= 1e-14]
         keys = [f"conversion.{name}" for name in unfed] + ["conversion"] * (
             (self.key_component or reactants[0]) in unfed
