@@ -56,7 +56,7 @@ class Scan:
 
     def states(self) -> Iterator[Solution]:
         """The steady states, the highest first."""
-        for high, low in brackets(self._excess, self._downwards(self._above_all_states())):
+        for high, low in brackets(self._excess, self._downwards(self._above_all_states()), _OUT_OF_REACH):
             if (state := self._state_between(low, high)) is not None:
                 above = [self._excesses[x] for x in sorted(self._excesses) if x >= high]
                 self.passed_a_dip = any(b < a - 0.01 * abs(a) for a, b in pairwise(above))

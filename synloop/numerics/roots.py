@@ -40,10 +40,13 @@ def dip(f: Callable[[float], float], a: float, b: float, sign: float, tolerance:
     return float(least.x) if least.fun < 0 else None
 
 
-def brackets(f: Callable[[float], float], points: Iterable[float]) -> Iterator[tuple[float, float]]:
+def brackets(
+    f: Callable[[float], float], points: Iterable[float], wall: float = math.inf
+) -> Iterator[tuple[float, float]]:
     """Pairs of points between which f changes sign, in the order of the points.
 
-    Where three points in a row suggest that f dips through zero and back, the dip is searched too.
+    Where three points in a row suggest that f dips through zero and back, the dip is searched too. A value
+    of the size `wall` stands for none, and suggests no dip.
     """
     seen: list[tuple[float, float]] = []
     for x in points:
@@ -53,7 +56,8 @@ def brackets(f: Callable[[float], float], points: Iterable[float]) -> Iterator[t
         elif len(seen) > 2:
             first, sign = seen[-3][0], 1.0 if seen[-2][1] > 0 else -1.0
             before, least, after = (sign * value for _, value in seen[-3:])
-            is_deep = 0 < least < min(before, after) and least <= max(before, after) - least
+            rim = max((value for value in (before, after) if value != wall), default=least)
+            is_deep = 0 < least < min(before, after) and least <= rim - least
             if is_deep and (turn := dip(f, first, x, sign, abs(x - first) / 2000)) is not None:
                 yield first, turn
                 yield turn, x
