@@ -61,9 +61,9 @@ def _ranges(beds: Sequence[Solved], prefix: str, catalyst: Any) -> Iterator[str]
     limit = beds[0].solution.given.get(f"{prefix}.max_temperature", law.max_temperature or math.inf)
     for bed in beds:
         if (hottest := bed["max_temperature"]) > limit + SLACK:
-            most, reached = (Spoken(f"{prefix}.max_temperature", "K", T) for T in (limit, hottest))
+            allowed, reached = (Spoken(f"{prefix}.max_temperature", "K", T) for T in (limit, hottest))
             yield (
-                f"The catalyst is above its temperature limit of {most:.0f}: {bed.prefix}.max_temperature is "
+                f"The catalyst is above its temperature limit of {allowed:.0f}: {bed.prefix}.max_temperature is "
                 f"{reached:.1f}."
             )
     for name, (low, high), spoken, digits in (
