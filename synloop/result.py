@@ -154,9 +154,11 @@ class Result(ByName):
 
         solution, sheet = self.solution, self.solution.sheet
         tables = sheet.tables(solution)
-        if sheet.stages and self.mesh_error >= 0:
-            size = kelvin(max(self.mesh_error, 1e-4), difference=True)
-            note = f"The mesh error is about {size:.2g}. For less, lower mesh.tolerance."
+        if sheet.stages:
+            note = "The mesh error could not be estimated. To see it, solve again with more mesh.elements."
+            if self.mesh_error >= 0:
+                size = kelvin(max(self.mesh_error, 1e-4), difference=True)
+                note = f"The mesh error is about {size:.2g}. For less, lower mesh.tolerance."
             tables[0] = replace(tables[0], note=f"{tables[0].note} {note}".strip())
         if sheet.derived:
             tables.insert(1, value_table("Defined results", solution, self.case.spec.results))

@@ -18,6 +18,8 @@ from synloop.numerics import collocation
 
 _SHARPER = 300.0
 """The integration's tolerance is the mesh's over this."""
+_ASTRAY = 5.0
+"""K. Against countercurrent tubes an integration can be unstable, and then tells nothing of the solution."""
 _PLACES = 12
 """In each element, at which the profiles are compared."""
 
@@ -45,6 +47,8 @@ def temperature_error(solution: Solution) -> float:
     for name, grid in grids.items():
         x, column = solution.profile(name, "volume"), stages[name].course.temperature
         places, slots = collocation.subdivide(x / x[-1], grid.points, _PLACES), grid.nodes[:, column]
+        if abs(exact[slots] - solution.w[slots]).max() > _ASTRAY:
+            return math.nan
         off = collocation.interpolate(x / x[-1], error[slots, 0] - exact[slots], grid.points, places)
         found.append(abs(off + tracks[name].at(places, grid.points)[:, column]).max())
         if np.ptp(solution.w[slots]) < 1e-9:
