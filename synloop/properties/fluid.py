@@ -170,9 +170,11 @@ class Fluid:
         if cp := [f"{n} ({span})" for n, c in self.components.items() if (span := outside(c.heat_capacity_range))]:
             messages.append(f"The ideal-gas heat capacity is extrapolated, at {used()}, for {', '.join(cp)}.")
         cold, hot = Terms(t_min), Terms(t_max)
-        if low := [n for n, c in self.components.items() if c.ideal_gas.cp(cold) <= R or c.ideal_gas.cp(hot) <= R]:
-            names = ", ".join(low)
-            messages.append(f"The heat_capacity of {names} falls below R at {used()}, as that of no gas does.")
+        gases = {n: c.ideal_gas for n, c in self.components.items()}
+        low = [n for n, gas in gases.items() if gas.cp(cold) <= R or gas.cp(hot) <= R]
+        per_kg = {round(c.ideal_gas.cp(cold) / c.molar_mass, 3) for c in self.components.values()} if low else set()
+        if low and (len(per_kg) > 1 or len(low) == len(gases)):  # one value per kg speaks of the mixture alone
+            messages.append(f"The heat_capacity of {', '.join(low)} falls below R at {used()}, as that of no gas does.")
         if pairs := [f"{p.label} ({span})" for p in self._pairs.values() if (span := outside(p.valid_range))]:
             messages.append(
                 f"Library interaction parameters are used outside their fitted range, at {used()}, "

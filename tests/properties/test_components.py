@@ -149,3 +149,11 @@ def test_range_warnings():
     assert fluid.warnings(200.0, 3000.0) == []
     assert "falls below R" in Fluid([component("N2", heat_capacity=[30.0, -0.02])]).warnings(300.0, 1200.0)[0]
     assert "heat capacity is extrapolated" in fluid.warnings(300.0, 3200.0)[0]
+
+
+def test_one_heat_capacity_per_kg_is_judged_as_that_of_the_mixture(example):
+    case = example("morud-skogestad")
+    assert not any("below R" in warning for warning in case.spec.fluid.warnings(500.0, 800.0))
+    assert (
+        "below R" in case.with_values({"properties.heat_capacity": "3.5 J/kg/K"}).spec.fluid.warnings(500.0, 800.0)[0]
+    )
