@@ -51,7 +51,7 @@ def course_of(bed: Any, graph: Graph, label: str) -> Course:
         bed.config.tolerance,
     )
     pressure = first.index(graph.index(bed.pressure[0])) if bed.config.flow_path else None
-    tubes = first.index(graph.index(bed.tube_temperature[0])) if bed.config.get("countercurrent") else None
+    tubes = first.index(graph.index(bed.tube_temperature[0])) if getattr(bed.config, "countercurrent", False) else None
     return Course(label, grid, first.index(graph.index(bed.temperature[0])), pressure, tubes)
 
 
