@@ -208,7 +208,7 @@ def others():
     }
     for label, (name, changes, varied) in cases.items():
         case, times = synloop.load(name).with_values(changes), []
-        for value in case.inputs[varied] * RANDOM.uniform(0.99, 1.01, 15 if name == "berty" else 80):
+        for value in case.inputs[varied] * RANDOM.uniform(0.99, 1.01, 10 if name == "berty" else 40):
             start = clock()
             result = case.solve({varied: value})
             times.append((clock() - start, seconds(partial(getattr, result, "warnings"))))

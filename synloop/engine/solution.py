@@ -457,11 +457,14 @@ class Solution:
         return int(self.sheet.spec.mesh.points)
 
     def _highest(self, bed: str, peak: Peak) -> float:
-        if peak.profile == "temperature":
-            _, at_a_node, bound = self.surveyed[self.system.survey.spans[bed, peak.profile]]
-            if bound <= at_a_node:
-                return at_a_node
-        return self._peak(replace(peak, beds=(bed,)))[2]
+        return self._top_node(bed, peak) or self._peak(replace(peak, beds=(bed,)))[2]
+
+    def _top_node(self, bed: str, peak: Peak) -> float | None:
+        """The highest temperature at a node, if the profile is sure to be no higher between nodes."""
+        if peak.profile != "temperature":
+            return None
+        _, at_a_node, bound = self.surveyed[self.system.survey.spans[bed, peak.profile]]
+        return at_a_node if bound <= at_a_node else None
 
     def _peak(self, peak: Peak) -> tuple[str, float, float]:
         """The bed, the place in it and the temperature."""
@@ -474,6 +477,8 @@ class Solution:
 
     def _slope_of_peak(self, peak: Peak, moved: Callable[[str, str], np.ndarray]) -> np.ndarray:
         """At a maximum its own shift does not change the value; it shifts so as to keep the profile's slope at zero."""
+        if len(peak.beds) == 1 and not peak.place and self._top_node(bed := peak.beds[0], peak):
+            return moved(bed, peak.profile)[self.profile(bed, peak.profile).argmax()]
         bed, place, _ = self._peak(peak)
         x, T = self.profile(bed, peak.place or "volume"), self.profile(bed, peak.profile)
         if place in x:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-_KEPT, _USED = 16, 5
+_KEPT, _USED = 32, 5
 _MOST_GAIN = 1000.0
 """The factor by which a prediction may magnify the errors of the solutions behind it."""
 _REACH = 0.25
