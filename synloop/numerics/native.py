@@ -151,7 +151,7 @@ def _tails() -> dict[int, bytes]:
     """The code of each operation but the four of arithmetic, once its operands are loaded."""
     library, texts = ctypes.CDLL(None), _OF_ONE | _OF_TWO
     for operation, name in (_CALLS_OF_ONE | _CALLS_OF_TWO).items():
-        if address := ctypes.cast(getattr(library, name, None), ctypes.c_void_p).value:
+        if hasattr(library, name) and (address := ctypes.cast(getattr(library, name), ctypes.c_void_p).value):
             texts[operation] = f"48b8{address.to_bytes(8, 'little').hex()} ffd0"  # mov rax, ...; call rax
     return {operation: bytes.fromhex(text) for operation, text in texts.items()}
 
