@@ -80,7 +80,9 @@ def _parts(columns: list[Column], room: int) -> Iterator[list[tuple[Column, int]
     if sum(natural) + GAP * (len(columns) - 1) <= room:
         yield list(zip(columns, natural, strict=True))
         return
-    first, *others = ((column, _narrow(column, (room - GAP) // 2)) for column in columns)
+    others = [(column, _narrow(column, (room - GAP) // 2)) for column in columns[1:]]
+    widest = max((width for _, width in others), default=0)
+    first = (columns[0], _narrow(columns[0], room - GAP - widest))  # so that a long name stays in one piece
     part = [first]
     for column, width in others:
         if len(part) > 1 and sum(taken + GAP for _, taken in part) + width > room:
