@@ -32,12 +32,33 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
         exec(compile(block, page.name, "exec"), namespace)
 
 
+def shows(output, line):
+    """Whether the words of a line follow one another in the output, with numbers to 0.1 % or their last digit."""
+
+    def same(printed, quoted):
+        try:
+            last_digit = 10.0 ** -len(quoted.partition(".")[2]) if "." in quoted else 0.0
+            return float(printed) == pytest.approx(float(quoted), rel=1e-3, abs=1.5 * last_digit)
+        except ValueError:
+            return printed == quoted
+
+    words, wanted = output.split(), line.split()
+    return any(all(map(same, words[n:], wanted)) for n in range(len(words) - len(wanted) + 1))
+
+
 @pages_with("console")
-def test_commands_run(page, command):
+def test_commands_run_and_print_what_the_page_quotes(page, command, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    for block in blocks(page, "(?:toml|text)"):
+        if named := re.match(r"# (\w+\.\w+)\n", block):  # a file that the reader is told to save
+            Path(named[1]).write_text(block, "utf-8")
+    output = ""
     for line in "".join(blocks(page, "console")).replace("\\\n", "").splitlines():
         if line.startswith("$ synloop "):
-            status, _, errors = command(*shlex.split(line, comments=True)[2:])
+            status, output, errors = command(*shlex.split(line, comments=True)[2:])
             assert status == 0, f"{line}\n{errors}"
+        else:
+            assert shows(output, line), f"{line}\nis not in\n{output}"
 
 
 def test_whole_case_files_load(tmp_path):
