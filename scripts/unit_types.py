@@ -1,6 +1,8 @@
 """Write docs/unit-types.md from the classes that check a [unit.NAME] table."""
 
+import ast
 import inspect
+import itertools
 import math
 import typing
 from collections.abc import Iterator
@@ -72,22 +74,33 @@ def default(key: str, field: FieldInfo, one_of: tuple[str, ...]) -> str:
     return "" if value in (None, {}, []) else f'`"{value}"`' if isinstance(value, str) else f"`{value}`"
 
 
+def meanings(schema: type[Section]) -> dict[str, str]:
+    """The docstring under each field, by key."""
+    found = {}
+    for kind in reversed(schema.__mro__[: schema.__mro__.index(Section)]):
+        for field, text in itertools.pairwise(ast.parse(inspect.getsource(kind)).body[0].body):
+            match field, text:
+                case ast.AnnAssign(target=ast.Name(key)), ast.Expr(ast.Constant(str(meaning))):
+                    found[key] = " ".join(meaning.split()).removesuffix(".")
+    return found
+
+
 def rows(schema: type[Section], prefix: str = "") -> Iterator[str]:
     """Streams come first."""
-    lines = []
+    streams, others, meaning = [], [], meanings(schema)
     for key, field in schema.model_fields.items():
         if key != "type":
-            lines.append(
-                f"| `{prefix}{key}` | {takes(key, field)} | {default(key, field, getattr(schema, 'one_of', ()))} |"
-            )
+            taken, given = takes(key, field), default(key, field, getattr(schema, "one_of", ()))
+            lines = streams if "stream" in taken else others
+            lines.append(f"| `{prefix}{key}` | {meaning.get(key, '')} | {taken} | {given} |")
             lines += [row for inner in sections(field) for row in rows(inner, f"{key}.N.")]
-    yield from sorted(lines, key=lambda line: " stream" not in line)
+    yield from streams + others
 
 
 def page() -> str:
     text = [_HEAD]
     for unit in BUILT_IN:
-        table = "\n".join(["| Key | Takes | Default |", "|---|---|---|", *rows(unit)])
+        table = "\n".join(["| Key | Meaning | Takes | Default |", "|---|---|---|---|", *rows(unit)])
         text.append(f"## `{unit.kind}`\n\n{inspect.cleandoc(unit.__doc__ or '')}\n\n{table}\n")
     return "\n".join(text)
 

@@ -32,12 +32,19 @@ class Bed(Unit, Cooling, Packing):
     inlet: Inlet
     outlet: Outlet
     catalyst: str
+    """The NAME of a `[catalyst.NAME]` table."""
     pressure_drop: PressureDrop | None = None
+    """Lost behind the catalyst, besides Ergun's."""
     isothermal: bool | None = None
+    """Holds the bed at its inlet's temperature."""
     coolant_temperature: Temperature | None = None
+    """Of a coolant that stays at one temperature, as boiling water does."""
     tube_inlet: Inlet | None = None
+    """The gas that cools the bed."""
     tube_outlet: Outlet | None = None
+    """That gas, heated."""
     flow_pattern: FlowPattern | None = None
+    """Of the gas in the tubes; countercurrent if left out."""
 
     @property
     def fills_tubes(self) -> bool:

@@ -68,12 +68,19 @@ class Compressor(Unit):
     inlet: Inlet
     outlet: Outlet
     pressure: Pressure
+    """Of the outlet."""
     efficiency: Efficiency
+    """Isentropic, of each stage."""
     stages: Stages = 1
+    """Of equal pressure ratio."""
     intercooler_temperature: Temperature | None = None
+    """Between stages; that of the inlet if left out."""
     pressure_drop: PressureDrop | None = None
+    """Lost ahead of the first stage."""
     gas_volume: Volume | None = None
+    """Of the loop that it drives. It acts only in time."""
     speed: Speed | None = None
+    """Over that at the start of a run. It acts only in time."""
 
     @model_validator(mode="after")
     def _speed_with_volume(self) -> Self:

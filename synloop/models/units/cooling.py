@@ -26,14 +26,23 @@ class Cooling(Section):
     """With no `heat_transfer_coefficient`, or with "geometry", that follows from the tubes, pellets and flow."""
 
     specific_area: SpecificArea | None = None
+    """Cooling surface per volume of catalyst, in place of tubes."""
     tubes: Tubes | None = None
+    """Their number."""
     tube_diameter: Length | None = None
+    """Of the surface that faces the catalyst."""
     heat_transfer_coefficient: HeatTransferCoefficient | None = None
+    """Overall, on that surface. If left out, it is worked out from the geometry."""
     tube_wall: Annotated[float, _OF_GEOMETRY["tube_wall"][0]] | None = None
+    """Its thickness, for a coefficient from geometry."""
     wall_conductivity: Annotated[float, _OF_GEOMETRY["wall_conductivity"][0]] | None = None
+    """For a coefficient from geometry."""
     fouling: Annotated[float, _OF_GEOMETRY["fouling"][0]] | None = None
+    """A resistance, for a coefficient from geometry."""
     coolant_coefficient: Annotated[float, _OF_GEOMETRY["coolant_coefficient"][0]] | None = None
+    """The coolant's film, for a coefficient from geometry."""
     heat_transfer_factor: Annotated[float, _OF_GEOMETRY["heat_transfer_factor"][0]] | None = None
+    """Multiplies a coefficient from geometry."""
 
     @field_validator("heat_transfer_coefficient", mode="before")
     @classmethod

@@ -24,10 +24,15 @@ NO_FLOW = 1e-100
 
 class ReactionTable(Section):
     equation: str
+    """Like "CO + H2O = CO2 + H2"."""
     ln_k: Any = None
+    """A correlation for ln K, in place of formation data."""
     reference_pressure: Pressure | None = None
+    """The unit of fugacity in that correlation; 1 bar if left out."""
     temperature_range: tuple[Temperature, Temperature] | None = None
+    """Outside it the correlation warns."""
     approach: Annotated[float, Quantity("K", -1e3, 1e3, difference=True)] = written("0 K")
+    """The outlet would be at equilibrium if it were this much hotter."""
 
     @model_validator(mode="before")
     @classmethod
@@ -73,11 +78,17 @@ class Reactor(Section):
     conditions: ClassVar[tuple[str, ...]] = ("temperature", "isothermal", "duty")
 
     temperature: Temperature | None = None
+    """Of the outlet."""
     isothermal: bool | None = None
+    """The outlet has the inlet's temperature."""
     duty: Duty | None = None
+    """Heat added."""
     pressure_drop: PressureDrop = written("0 Pa")
+    """Lost between inlet and outlet."""
     fugacity: Literal["eos", "dyson-simon", "ideal"] = "eos"
+    """Where the fugacity coefficients come from."""
     key_component: str | None = None
+    """The reactant that `conversion` counts; the first of the first reaction if left out."""
 
     @model_validator(mode="after")
     def _one_condition(self) -> Self:
@@ -119,6 +130,7 @@ class Equilibrium(Unit, Reactor):
     inlet: Inlet
     outlet: Outlet
     reaction: Reactions
+    """Independent reactions, each brought to equilibrium."""
 
     def species(self) -> list[str]:
         return [name for table in self.reaction for name in table.reaction.stoichiometry]

@@ -34,13 +34,21 @@ class Exchanger(Unit):
     cold_inlet: Inlet
     cold_outlet: Outlet
     area: Area | None = None
+    """It needs a `heat_transfer_coefficient`."""
     heat_transfer_coefficient: HeatTransferCoefficient | None = None
+    """Overall, U."""
     cold_outlet_temperature: Temperature | None = None
+    """To which the cold side is heated."""
     hot_outlet_temperature: Temperature | None = None
+    """To which the hot side is cooled."""
     duty: Duty | None = None
+    """Heat passed from hot to cold."""
     hot_pressure_drop: PressureDrop | None = None
+    """Lost on the hot side."""
     cold_pressure_drop: PressureDrop | None = None
+    """Lost on the cold side."""
     heat_capacity: HeatCapacity | None = None
+    """Of its metal. It acts only in time."""
 
     @model_validator(mode="after")
     def _area_with_coefficient(self) -> Self:

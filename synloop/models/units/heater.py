@@ -19,9 +19,13 @@ class Heater(Unit):
     inlet: Inlet
     outlet: Outlet
     temperature: Temperature | None = None
+    """Of the outlet."""
     duty: Duty | None = None
+    """Heat added; negative for a cooler."""
     pressure_drop: PressureDrop | None = None
+    """Lost between inlet and outlet."""
     heat_capacity: HeatCapacity | None = None
+    """Of its metal, at the outlet's temperature. It acts only in time."""
 
     def equations(self, unit: Builder) -> None:
         inlet, outlet = unit.inlet, unit.outlet

@@ -27,6 +27,7 @@ class Mixer(Unit):
     inlets: Annotated[list[Inlet], Field(min_length=1, max_length=MAX_BRANCHES)]
     outlet: Outlet
     heat_capacity: HeatCapacity | None = None
+    """Of its metal, at the outlet's temperature. It acts only in time."""
 
     def equations(self, unit: Builder) -> None:
         inlets, outlet = unit.inlets, unit.outlet
@@ -53,6 +54,7 @@ class Splitter(Unit):
     inlet: Inlet
     outlets: Annotated[list[Outlet], Field(min_length=1, max_length=MAX_BRANCHES)]
     fraction: dict[str, Fraction] = Field(default_factory=dict)
+    """The share of the inlet, for all outlets but one."""
 
     @model_validator(mode="after")
     def _all_but_one(self) -> Self:

@@ -21,8 +21,11 @@ class Membrane(Unit):
     permeate: Outlet
     retentate: Outlet
     recovery: Annotated[dict[str, Fraction], Field(min_length=1)]
+    """The share of each component that permeates."""
     permeate_pressure: Pressure
+    """At which the permeate leaves."""
     pressure_drop: PressureDrop | None = None
+    """Lost between inlet and retentate."""
 
     def gas_streams(self) -> list[str]:
         return [self.inlet]

@@ -29,12 +29,19 @@ class Packing(Section):
     """What any bed has. Two of volume, diameter and length give it a geometry; the volume alone gives it none."""
 
     volume: Volume | None = None
+    """Of the catalyst. Any two of volume, diameter and length give a geometry."""
     diameter: Length | None = None
+    """Of the shell, inside."""
     length: Length | None = None
+    """Of the bed; the height of a radial one."""
     inner_diameter: Length | None = None
+    """Of a radial bed's centre pipe."""
     flow: Literal["axial", "radial-inward", "radial-outward"] = "axial"
+    """The gas's way through the catalyst."""
     particle_diameter: ParticleDiameter | None = None
+    """In place of the catalyst's own."""
     activity: Factor = 1.0
+    """Multiplies the catalyst's own."""
 
     @property
     def fills_tubes(self) -> bool:

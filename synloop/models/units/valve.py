@@ -15,7 +15,9 @@ class Valve(Unit):
     inlet: Inlet
     outlet: Outlet
     pressure: Pressure | None = None
+    """Of the outlet."""
     pressure_drop: PressureDrop | None = None
+    """Lost between inlet and outlet."""
 
     def equations(self, unit: Builder) -> None:
         inlet, outlet = unit.inlet, unit.outlet
