@@ -169,7 +169,7 @@ def _elimination_order(jacobian: csc_matrix, sizes: np.ndarray) -> tuple[np.ndar
     matrix = abs(jacobian).multiply(sizes).tocsr()
     matrix = matrix.multiply(1 / matrix.sum(axis=1)).tocsr()
     cost = matrix.copy()
-    cost.data = np.round(1 - np.log(np.maximum(cost.data, 1e-30)), 2) * 100
+    cost.data = np.round(100 * (1 - np.log(np.maximum(cost.data, 1e-30))))  # unless whole, the matching may never end
     rows = np.argsort(min_weight_full_bipartite_matching(cost)[1])
     pattern = csc_matrix(cost[rows])
     pattern.setdiag(1e12)

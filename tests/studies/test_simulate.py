@@ -11,6 +11,7 @@ from scipy.stats import ncx2
 from wave_oracle import Converter
 
 import synloop
+from synloop.numerics import dae
 from synloop.units import Inlet, Outlet, Unit, number
 
 PRESSURE, TOP, OUTLET = "feed.pressure", "bed.1.inlet_temperature", "bed.3.outlet_temperature"
@@ -246,3 +247,12 @@ def test_schedules_events_and_ramps_say_the_same(case, tmp_path):
 def test_bad_input_is_refused(case, options, words):
     with pytest.raises(synloop.InputError, match=words):
         case.simulate(**options)
+
+
+def test_the_order_of_elimination_is_found_from_whole_costs(monkeypatch):
+    """SciPy's matching can go round for ever on costs that differ only by rounding."""
+    matching, costs = dae.min_weight_full_bipartite_matching, []
+    monkeypatch.setattr(dae, "min_weight_full_bipartite_matching", lambda m: costs.append(m.data) or matching(m))
+    heater = {"type": "heater", "inlet": "a", "outlet": "b", "duty": 1e5, "heat_capacity": 1e6}
+    plant({"heater": heater}).simulate(20, events=WARMER)
+    assert costs and all((cost == cost.round()).all() for cost in costs)
