@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
+from synloop.quantities.units import relative_form
 from synloop.quantities.unittext import UnitError, parse_unit
 from synloop.tables.sheets import Cell, Marked
 
@@ -53,10 +54,12 @@ def is_status(cell: Cell) -> bool:
 
 
 def is_value(cell: Cell) -> bool:
-    """Is the cell a number, with a unit or without? "1st bed" and "1/h" are not."""
+    """Is the cell a number, with a unit or without, or one like "0.5 x"? "1st bed" and "1/h" are not."""
     reading = read_cell(cell)
     if reading is None or reading.unit is None:
         return reading is not None
+    if relative_form(f"1 {reading.unit}"):
+        return True
     if reading.unit.startswith("/") or (len(reading.unit) > 9 and " " in reading.unit):
         return False
     try:

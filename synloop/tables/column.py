@@ -7,7 +7,9 @@ from collections.abc import Collection
 import numpy as np
 
 from synloop.errors import InputError
-from synloop.quantities.units import converter, display, quoted
+from synloop.quantities.fields import Measure
+from synloop.quantities.relative import absolute
+from synloop.quantities.units import converter, display, quoted, relative_form, to_si
 from synloop.quantities.unittext import UnitError, parse_unit
 from synloop.tables.cells import Reading, decimal_marks, is_missing, is_status, read_cell, settle
 from synloop.tables.headers import Vocabulary, unbracketed
@@ -78,12 +80,13 @@ class Column:
         raise InputError(f"{self.where(index)}: {quoted(self._cell(index))} is not a finite number. {remedy}")
 
     def convert(
-        self, marks: set[str], notes: list[str], currency: str, basis: str, *, difference: bool, any_basis: bool
+        self, marks: set[str], notes: list[str], own: Measure | None, basis: str, *, difference: bool, any_basis: bool
     ) -> None:
         """Find `values` and `si_unit`. `marks` are the decimal marks that the table is known to use.
 
-        `currency` is that of a price, and `basis` that of a fraction, which with `any_basis` may be on the other.
+        `own` is the case's value of an input. `basis` is that of a fraction, which with `any_basis` may be the other.
         """
+        currency = "" if own is None else own.currency
         values = np.full(len(self.rows), np.nan)
         by_unit: dict[str | None, list[int]] = {}
         for (index, reading), number in zip(
@@ -108,6 +111,14 @@ class Column:
         self.own_basis, self.basis = basis, (stated[0] if stated and any_basis else "") or basis
         for unit, indices in by_unit.items():
             where = self.where(None if unit == self.unit else indices[0])
+            if own is not None and relative_form(f"1 {unit}"):
+                if (si_unit, self.basis) != (own.unit, basis):
+                    raise InputError(f"{where}: beside relative values, use the kind of unit that the case has.")
+                for index in indices:
+                    field = self.where(index)
+                    value = absolute(f"{values[index]:.17g} {unit}", own, field)
+                    values[index] = to_si(value, si_unit, field, plain_is_si=True)
+                continue
             convert = converter(unit or "", si_unit, where, difference=difference, basis=self.basis)
             given = parse_unit(unit or "")
             if currency and given.currency not in ("", currency):

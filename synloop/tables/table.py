@@ -98,7 +98,7 @@ def read_table(
         column.convert(
             marks,
             notes,
-            "" if own is None else own.currency,
+            own,
             basis_of(column.name) if own is None else own.kind.basis,
             difference=is_difference(column.name, vocabulary.units[column.name][0])
             if own is None

@@ -56,6 +56,17 @@ def test_in_ranges(case):
     assert case.fit(parameters={"catalyst.alpha": ("0.5 x", "0.9 x")})["catalyst.alpha"] == approx(0.9 * 0.66)
 
 
+@pytest.mark.parametrize(
+    "table",
+    [f"{FLOW},{INLET}\n0.5 x,10 K more\n1.1 x,5 K less\n", f"{FLOW} [x];{INLET} [K more]\n0,5;10\n1,1;-5\n"],
+)
+def test_in_a_table_of_points(case, table, tmp_path):
+    (tmp_path / "points.csv").write_text(table)
+    sweep = case.sweep(tmp_path / "points.csv")
+    assert sweep[FLOW] / case.inputs[FLOW] == approx([0.5, 1.1])
+    assert sweep[INLET] - case.inputs[INLET] == approx([10, -5])
+
+
 def test_a_price_keeps_its_currency(example):
     assert '"900 USD/t"' in example("loop").with_values({"prices.ammonia": "2 x"}).to_toml()
 
