@@ -78,8 +78,12 @@ def _named_values(arguments: argparse.Namespace) -> dict[str, str]:
 
 
 def _plant(arguments: argparse.Namespace) -> int:
+    from synloop.flowsheets.expansion import left_out
+
     with contextlib.redirect_stdout(sys.stderr):
-        text = _case(arguments).as_plant().to_toml()
+        case = _case(arguments)
+        plant = case.as_plant()
+        text = plant.to_toml() if plant is case else left_out(case.spec) + plant.to_toml()
     sys.stdout.buffer.write(text.encode())  # a case file is UTF-8, whatever the terminal's locale
     return SOLVED
 

@@ -8,6 +8,7 @@ from synloop.flowsheets import sheet_for
 from synloop.quantities.fields import Measure, Section
 from synloop.quantities.units import for_a_case
 from synloop.schema.plant import PlantFeed
+from synloop.schema.studies import Studies
 
 
 def plant_tables(spec: Any, raw: Mapping[str, Any], solve: Callable[[], Mapping[str, float]]) -> dict[str, Any]:
@@ -61,6 +62,16 @@ def plant_tables(spec: Any, raw: Mapping[str, Any], solve: Callable[[], Mapping[
         for name, u in plant.units.items()
     }
     return tables | {"stream": {"feed": feed}, "unit": {name: first[name] | table for name, table in units.items()}}
+
+
+def left_out(spec: Any) -> str:
+    """The comment for the head of the file, on the tables that the plant does not have."""
+    keys = [key for key in ("results", "prices", *Studies.model_fields) if key in spec.model_fields_set]
+    names = ", ".join(f"[{key}]" for key in keys if getattr(spec, key))
+    lines = [f"Left out, since a plant has other names than the preset: {names}."] * bool(names)
+    lines += [f"  {name} = {' '.join(item.expression.text.split())}" for name, item in (spec.results or {}).items()]
+    lines += ["The inputs are those that meet [specify]."] * bool(spec.specify)
+    return "".join(f"# {line}\n" for line in lines)
 
 
 def _found(raw: Any, name: str | None) -> Any:

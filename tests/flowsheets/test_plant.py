@@ -128,6 +128,11 @@ def test_a_preset_printed_as_a_plant_has_the_same_streams(name, example, command
         assert ours.molar_flow == pytest.approx(theirs.molar_flow, rel=1e-4, abs=1e-6)
 
 
+def test_a_printed_plant_says_what_it_leaves_out(command):
+    head = command("plant", "three-bed", "--set", "results.made=2 * production")[1].splitlines()[:2]
+    assert head[0].endswith("[results], [fit], [optimize].") and head[1] == "#   made = 2 * production"
+
+
 def test_a_vessel_is_no_plant(command):
     status, _, error = command("plant", "berty")
     assert status and "no list of units" in error
