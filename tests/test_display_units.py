@@ -155,13 +155,16 @@ def test_the_points_of_a_sweep_warn_in_those_units_on_any_worker(case):
     assert "[°F]" in str(pickle.loads(pickle.dumps(sweep)))
 
 
-def test_errors_and_prices_are_differences(case):
+def test_errors_and_prices_are_differences(case, tmp_path):
     us, data = case.with_units("US"), pd.DataFrame({"outlet.temperature [K]": [770.0, 772.0]})
     fit = us.fit(data, [INLET], sigma={"temperature": "2 K"})
     found = fit.parameters[INLET]
     assert [float(cell) for cell in cells(fit, INLET)[1:3]] == pytest.approx(
         [fahrenheit(found["value"]), 1.8 * found["std_error"]], rel=1e-4
     )
+    us.sweep({"feed.flow": [25.0]}, show="feed.temperature", uncertainty=fit).save(tmp_path)
+    saved = pd.read_csv(tmp_path / "sweep.csv")
+    assert saved["feed.temperature.std_error [°F]"].tolist() == pytest.approx([1.8 * found["std_error"]])
     best = us.optimize(maximize="production", vary={INLET: (600, 700)}, at_most={"max_temperature": 760})
     row = next(table.frame for table in best.tables() if table.title == "Active limits").iloc[0]
     price = best.shadow_prices["max_temperature"] * 86400 / 2000 / POUND / 1.8

@@ -82,6 +82,12 @@ def test_a_result_can_be_pickled(name):
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
 
 
+def test_a_membrane_loses_its_pressure_drop_on_the_side_of_the_retentate():
+    result = alone("membrane").solve({"unit.it.pressure_drop": 3e5})
+    assert result["stream.out.pressure"] == pytest.approx(result["stream.feed.pressure"] - 3e5)
+    assert result["stream.through.pressure"] == pytest.approx(40e5)
+
+
 def wet(name):
     changes = {"stream.feed.temperature": 285.0, "stream.feed.composition": WET}
     return changes | ({"stream.cold.temperature": 260.0} if "cold" in alone(name).spec.stream else {})

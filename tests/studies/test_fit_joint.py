@@ -9,6 +9,7 @@ from scipy.optimize import least_squares
 import synloop
 from synloop import InputError
 from synloop.tables.casefile import EXAMPLES
+from synloop.tables.thermoml import Key, read_thermoml
 
 ALPHA, CIJ = "catalyst.alpha", "properties.cij.H2/NH3"
 SIGMA = {"flow": "0.5 t/h", "pressure": "0.3 bar", "inlet_temperature": 0.5, "outlet_temperature": 0.7, "y": 0.0008}
@@ -164,6 +165,14 @@ def test_thermoml_blocks_are_joined_with_their_units_and_uncertainties(tmp_path,
     assert any("block 5 is not used" in text for text in fit.warnings)
     stated = flash(*names).fit(tmp_path / "a.xml", CIJ, sigma={"x": 1e-4})
     assert stated.residuals["sigma"].round(9).value_counts().to_dict() == {0.002: 4, 1e-4: 4}
+
+
+def test_a_thermoml_uncertainty_is_in_the_unit_of_its_value(tmp_path):
+    frame = pd.DataFrame({"T [K]": 270.0, "P [Pa]": 1e7, "x1": [0.01, 0.02, 0.03, 0.04], "y1": 0.9})
+    doubt = "<PropUncertainty><nStdUncertValue>5</nStdUncertValue></PropUncertainty>"
+    (tmp_path / "a.xml").write_text(thermoml(frame).replace("10000.0</nPropValue>", f"10000.0</nPropValue>{doubt}"))
+    (points,) = read_thermoml(tmp_path / "a.xml").systems.values()
+    assert [(point.values[Key("P")], point.sigmas[Key("P")]) for point in points] == [(1e7, 5e3)] * 4
 
 
 @pytest.mark.parametrize(

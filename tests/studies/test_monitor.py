@@ -143,6 +143,8 @@ def test_doubt_about_a_pair_of_instruments_is_in_the_errors(case, frame):
         "TI-122": {"AI-140", "TI-121"},
     }
     assert errors(health, frame, activity)[1].min() > 0.01
+    ahead = [health.today["parameters"][ACTIVITY], *health.trends[ACTIVITY]["forecast"]]
+    assert min(entry["std_error"] for entry in ahead) > 0.01  # no number of days averages that doubt away
 
 
 def test_a_parabola_stands_in_for_most_solves_and_changes_nothing(case, monkeypatch):

@@ -85,6 +85,14 @@ def test_metal_is_a_lag_of_first_order(unit, moved):
     assert lagging.stability().growth_rate == pytest.approx(-1 / 50)
 
 
+def test_a_lower_limit_is_broken_by_a_dip_that_passes():
+    lagging = plant({"u": {"type": "heater", "inlet": "a", "outlet": "b", "duty": 0.0, "heat_capacity": 1e6}})
+    events = [*step("stream.a.temperature", 580.0), *step("stream.a.temperature", 600.0, at=50)]
+    kept, broken = (lagging.simulate(400, events=events, at_least={"stream.b.temperature": T}) for T in (587, 588))
+    assert not any("limit" in text for text in kept.warnings)
+    assert f"At 50 s: stream.b.temperature is {580 + 20 / np.e:.2f} K, below its limit of 588 K." in broken.warnings
+
+
 def test_the_swings_are_those_of_the_method_of_lines(case):
     run, oracle = case.simulate(), Converter(20)
     later = run.time >= 600
@@ -169,6 +177,29 @@ def test_a_loop_conserves_what_it_holds_and_its_pressure_floats(example):
     assert end["recycle.molar_flow"] == pytest.approx(steady["recycle.molar_flow"], rel=1e-3)
 
 
+def test_the_gas_in_a_loop_holds_internal_energy_and_not_enthalpy():
+    """With no heat exchanged, d(m cv T)/dt = cp (F_in T_in - F_out T_out) + power."""
+    machine = {"type": "compressor", "pressure": 20e5, "efficiency": 1.0}
+    units = {
+        "supply": machine | {"inlet": "a", "outlet": "fresh"},
+        "join": {"type": "mixer", "inlets": ["fresh", "back"], "outlet": "mixed"},
+        "drop": {"type": "valve", "inlet": "mixed", "outlet": "low", "pressure_drop": 1e5},
+        "fan": machine | {"inlet": "low", "outlet": "high", "gas_volume": 50.0},
+        "part": {"type": "splitter", "inlet": "high", "outlets": ["back", "purge"], "fraction": {"purge": 0.2}},
+    }
+    loop = plant(units)
+    run = loop.simulate(200, every=1, events=step("stream.a.flow", "1.5 x", over=20))
+    s = run.series
+    carried = {
+        name: 1e4 * s[f"stream.{name}.mass_flow"] * s[f"stream.{name}.temperature"] for name in ("fresh", "purge")
+    }
+    molar_mass, work = run["stream.a.mass_flow"] / run["stream.a.molar_flow"], 50 * s["stream.low.pressure"]
+    held = (1e4 * molar_mass / 8.314462618 - 1) * work
+    gain = simpson(carried["fresh"] - carried["purge"] + s["unit.fan.power"], x=run.time)
+    assert work[-1] > 1.2 * work[0]
+    assert gain == pytest.approx(held[-1] - held[0], rel=2e-3)
+
+
 def test_a_stream_that_starts_to_condense_gets_its_flash():
     gas = GAS | {"temperature": 400.0, "pressure": 150e5, "composition": {"N2": 0.2, "H2": 0.6, "NH3": 0.2}}
     cooler = {"type": "heater", "inlet": "a", "outlet": "b", "temperature": 395.0, "heat_capacity": 1e5}
@@ -224,6 +255,13 @@ def test_schedules_events_and_ramps_say_the_same(case, tmp_path):
     assert bare.simulate(schedule=dated).series[OUTLET] == pytest.approx(expected[:19], abs=1e-3)
     held = bare.simulate(schedule=tmp_path / "a.csv", between_rows="hold")
     assert held.series[PRESSURE][[17, 18, 29, 30]] == pytest.approx([200e5, 190.5e5, 190.5e5, 195e5])
+
+
+def test_the_columns_of_a_dated_schedule_share_one_clock(case):
+    stamps = pd.Timestamp("2025-03-01") + pd.to_timedelta([0, 60, 120, 180], "s")
+    columns = {"feed.pressure [bar]": [200, 200, 199, 199], "bed.1.quench [-]": [None, 0.23, 0.23, 0.24]}
+    run = case.with_values({"dynamics": {"every": 30}}).simulate(schedule=pd.DataFrame({"Time": stamps, **columns}))
+    assert run.series["bed.1.quench"][-3:] == pytest.approx([0.23, 0.235, 0.24])
 
 
 @pytest.mark.parametrize(

@@ -2,13 +2,19 @@
 
 import math
 import pickle
+import re
 
+import ht
 import pytest
 from wave_oracle import Converter
 
 import synloop
 from synloop.engine.stored import from_bytes, to_bytes
 from synloop.engine.system import System
+from synloop.models.film import Film
+from synloop.models.storage import thermal_lag
+from synloop.properties import Fluid
+from synloop.properties.transport import thermal_conductivity, viscosity
 
 PRESSURE, TOP = "feed.pressure", "bed.1.inlet_temperature"
 CONTROL = {"measure": TOP, "adjust": "bed.1.quench", "gain": "-0.005 1/K", "integral_time": "2 min"}
@@ -101,6 +107,23 @@ def test_the_lag_is_worked_out_where_none_is_given(case):
     poor, good = (estimated.solve({"catalyst.pellet_conductivity": k})["bed.1.thermal_lag"] for k in (1.0, 1e4))
     assert poor - good == pytest.approx(2.42e6 * 0.008**2 / (60 * 0.54), rel=1e-3)
     assert 0.5 < good < 5
+
+
+def test_the_lag_of_the_film_is_that_of_wakao_and_kagei():
+    y, flux, size = {"N2": 0.23, "H2": 0.69, "NH3": 0.08}, 3.0, 0.006
+    fluid = Fluid(list(y))
+    gas = fluid.state(700.0, 200e5, y)
+    cp, mu, k = gas.cp / gas.molar_mass, viscosity(fluid, gas), thermal_conductivity(fluid, gas)
+    h = k / size * ht.Nu_Wakao_Kagei(flux * size / mu, cp * mu / k)
+    film = Film(fluid, gas, {"N2": -0.5, "H2": -1.5, "NH3": 1.0}, "NH3", flux, size, 0.4)
+    mixing = size / 2 / (flux * cp)  # a Peclet number of 2
+    assert thermal_lag(film, 2e6, math.inf) == pytest.approx(2e6 * (size / (3.6 * h) + mixing), rel=0.05)
+
+
+def test_a_disturbance_doubles_in_the_time_that_the_warning_says(case):
+    said = " ".join(case.with_values({PRESSURE: 170e5}).stability().warnings)
+    seconds = 60 * float(re.search(r"doubles every ([\d.]+) min", said)[1])
+    assert math.exp(Converter(24).eigenvalues(170)[0].real * seconds) == pytest.approx(2, rel=0.03)
 
 
 def test_the_motion_survives_the_cache_and_the_outcome_a_pickle(case):

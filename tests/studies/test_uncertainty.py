@@ -48,6 +48,13 @@ def test_a_wide_input_is_sampled_and_its_quantiles_carry_over(example, tmp_path)
     assert even.intervals["feed.y.CH4"] == pytest.approx((0.041, 0.079), abs=2e-4)
 
 
+def test_a_range_that_lies_to_one_side_of_the_case_moves_the_interval_there(example):
+    case = example("three-bed")
+    bands = case.uncertainty(between={ACTIVITY: (1.0, 1.02)}, method="first-order")
+    low, high = (case.solve({ACTIVITY: 1.01 + z * 0.02 / math.sqrt(12)})["conversion"] for z in (-Z, Z))
+    assert bands.intervals["conversion"] == pytest.approx((low, high), abs=0.02 * (high - low))
+
+
 def test_an_executor_gives_the_same_answer(example):
     options = {"sigma": {ACTIVITY: "30 % of value"}, "samples": 64}
     with ThreadPoolExecutor(2) as pool:

@@ -117,6 +117,11 @@ def test_a_change_of_clocks(read, start, step):
     check(read(frame.to_csv(date_format="%Y-%m-%d %H:%M"), timezone="Europe/Berlin"), seconds)
 
 
+@pytest.mark.parametrize("zone", ["America/St_Johns", "America/Chicago", "Asia/Kathmandu"])
+def test_an_offset_has_one_sign_for_its_hours_and_minutes(read, zone):
+    check(read(FRAME.tz_localize("UTC").tz_convert(zone).to_csv()))
+
+
 def test_status_words_and_bad_quality_are_counted_and_not_read(read):
     cells = FRAME.astype(object)
     cells.iloc[[3, 4, 5], 0] = ["I/O Timeout", "[-11059] No Good Data", "0 Bad"]
