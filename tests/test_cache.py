@@ -185,3 +185,12 @@ def test_a_flash_needs_no_modelling_library_even_the_first_time(folder):
         "assert not {'idaes', 'pyomo'} & sys.modules.keys()"
     )
     subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+
+
+def test_a_user_with_no_home_gets_the_answer(monkeypatch):
+    expected = values()
+    for name in ("SYNLOOP_CACHE_DIR", "XDG_CACHE_HOME", "IDAES_DATA"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setenv("HOME", os.path.join(os.devnull, "home"))
+    ran = subprocess.run([sys.executable, "-m", "synloop", "run", CASE, "--json"], capture_output=True, check=True)
+    assert json.loads(ran.stdout)["values"] == pytest.approx(expected, rel=1e-9)
