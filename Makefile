@@ -21,6 +21,7 @@ docs: $(VENV)/.dev
 
 reference: $(VENV)/.run
 	$(BIN)/python scripts/unit_types.py
+	$(BIN)/python scripts/flowsheet_picture.py
 
 validation: $(VENV)/.run
 	$(BIN)/python scripts/validation.py
