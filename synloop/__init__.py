@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from synloop.reports.outcome import read_result
     from synloop.result import Result
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = ["Case", "InputError", "Parameter", "RateLaw", "Result", "SolveError", "load", "read_result"]
 

@@ -76,6 +76,7 @@ def test_links_lead_to_files_and_the_readme_lists_every_page():
         ):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
     readme = PAGES[0].read_text("utf-8")
+    assert all((ROOT / picture).exists() for picture in re.findall(r'<img src="([^"]+)"', readme))
     assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
 
 
