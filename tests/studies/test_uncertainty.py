@@ -158,3 +158,20 @@ def test_an_optimum_keeps_clear_of_blow_out(example):
     goal = {"minimize": FEED, "vary": {FEED: (420, 520)}, "at_least": {"blow_out_margin": 2.0}}
     optimum = case.optimize(**goal, probability={"blow_out_margin": "90 %"})
     assert optimum[FEED] == pytest.approx(turn[FEED] + 2 + 3 * norm.ppf(0.9), abs=0.2)
+
+
+def test_a_loop_with_no_steady_state_has_gone_out(example):
+    loop = example("wind-loop")
+    bands = loop.uncertainty(sigma={"catalyst.activity": "30 % of value"}, samples=64)
+    lost = bands.samples["status"] == "failed"
+    assert bands.samples["catalyst.activity"][lost].max() < bands.samples["catalyst.activity"][~lost].min()
+    assert bands.chance_of_going_out == lost.mean() > 0.05
+    assert bands.intervals["catalyst.activity"][0] == pytest.approx(np.exp(-Z * 0.3), rel=0.05)
+
+
+def test_a_fit_of_every_bed_takes_the_place_of_the_catalysts_scatter(example):
+    case = example("three-bed").with_values({"catalyst.kind": "commercial-iron", "catalyst.alpha": None})
+    for beds, is_left in (((1, 2, 3), False), ((1, 2), True)):
+        fitted = {"parameters": [f"bed.{n}.activity" for n in beds], "covariance": (1e-4 * np.eye(len(beds))).tolist()}
+        bands = case.with_values({"uncertainty.fitted": fitted}).uncertainty(method="first-order")
+        assert ("catalyst.activity" in bands.intervals) == is_left

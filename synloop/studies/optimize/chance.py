@@ -110,7 +110,8 @@ class _Judge:
 
     @property
     def hint(self) -> str:
-        return f" In some samples the converter goes out: add a limit on {MARGIN}." * bool(self.is_out.any())
+        remedy = f": add a limit on {MARGIN}" * all(limit.name != MARGIN for limit in self.chances)
+        return f" In some samples the converter goes out{remedy}." * bool(self.is_out.any())
 
     def kept(self, limit: Limit) -> float:
         """The share of the samples that keep a limit, as of the last thorough look."""

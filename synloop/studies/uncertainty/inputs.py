@@ -6,7 +6,7 @@ import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from scipy.special import chdtri, ndtr, ndtri, stdtrit
@@ -144,10 +144,18 @@ def _sources(case: Case, settings: Uncertainty) -> Iterator[Source]:
     taken, fitted = {*stated["sigma"], *stated["between"], *free}, settings.fitted.parameters if settings.fitted else []
     if settings.fitted:
         yield from _of_a_fit(case, settings.fitted, taken)
-    catalysts = {name.rpartition(".")[0] for name in fitted if name.startswith("catalyst.")}
+    catalysts = _calibrated(case, fitted) if fitted else set()
     for name, value in inputs.items():
         if value.scatter and value and name not in {*taken, *fitted} and name.rpartition(".")[0] not in catalysts:
             yield _single(name, "log-normal", value, value.scatter, "built in")
+
+
+def _calibrated(case: Case, fitted: Collection[str]) -> set[str]:
+    """The catalysts of which a fit has a constant, or the activity of every bed."""
+    sheet: Any = case.simulator.system.sheet
+    beds = {bed: sheet.catalyst_of(bed)[0] for bed in sheet.stages}
+    unfitted = {catalyst for bed, catalyst in beds.items() if f"{bed}.activity" not in fitted}
+    return {name.rpartition(".")[0] for name in fitted if name.startswith("catalyst.")} | {*beds.values()} - unfitted
 
 
 def _single(name: str, shape: str, centre: float, size: float, origin: str) -> Source:

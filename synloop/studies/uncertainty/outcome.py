@@ -88,7 +88,9 @@ class Bands(ByName, OfCase):
         """None if no converter heats its own feed."""
         if not can_go_out(self.result.solution):
             return None
-        return 0.0 if self._samples is None else float(self._samples.is_out[self._samples.is_solved].mean())
+        if (samples := self._samples) is None:
+            return 0.0
+        return float(samples.is_out[samples.is_solved | samples.is_out].mean())
 
     @cached_property
     def intervals_while_lit(self) -> dict[str, tuple[float, float]]:
@@ -120,7 +122,12 @@ class Bands(ByName, OfCase):
 
     def _cautions(self) -> Iterator[str]:
         if chance := self.chance_of_going_out:
-            if self.result.solution.extinguished is None:
+            if self._samples is not None and (self._samples.is_out & ~self._samples.is_solved).any():
+                yield (
+                    f"The converter has a chance of {_percent(chance)} of going out. That counts the samples in which "
+                    "the loop has no steady state."
+                )
+            elif self.result.solution.extinguished is None:
                 yield f"There is a chance of {_percent(chance)} that this state is unstable, beyond blow-out."
             else:
                 yield f"The converter has a chance of {_percent(chance)} of going out. The intervals include that."
@@ -200,7 +207,7 @@ class Bands(ByName, OfCase):
         results = [name for name in self._readout.names if name not in self._unknowns.names]
         main = self._main or list(self.shares)[:10]
         tables = [Table("Intervals", self._table(main, self.intervals, causes=True), note)]
-        if self.intervals_while_lit:
+        if self.intervals_while_lit and self._samples and (self._samples.is_out & self._samples.is_solved).any():
             tables.append(Table("While it burns", self._table(main, self.intervals_while_lit, causes=False)))
         sources = {name: source for source in self._unknowns.sources for name in source.names}
         inputs = self._table(list(sources), self.intervals, causes=False)

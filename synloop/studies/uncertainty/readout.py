@@ -41,6 +41,11 @@ def can_go_out(solution: Solution) -> bool:
     return any(tear.kind == "heat" for tear in solution.system.model.tears)
 
 
+def is_lost_if_out(system: System) -> bool:
+    """A loop whose converter goes out cannot convert its feed, so it has no extinguished state: it has none."""
+    return any(tear.kind == "heat" for tear in system.model.tears) and system.model.is_cyclic
+
+
 def is_out(solution: Solution) -> bool:
     """Whether a converter is extinguished or, where its top temperature is given, would not stay there by itself."""
     if solution.extinguished is not None or not can_go_out(solution):

@@ -12,7 +12,7 @@ import numpy as np
 
 from synloop.studies.sweep.points import Column, Plan
 from synloop.studies.sweep.run import Failed, Task, solve_all
-from synloop.studies.uncertainty.readout import Readout, is_out, solved
+from synloop.studies.uncertainty.readout import Readout, is_lost_if_out, is_out, solved
 
 if TYPE_CHECKING:
     from synloop.case import Case
@@ -66,6 +66,7 @@ class Samples:
         self.inputs, self.values = inputs, np.full((len(inputs), len(readout.families())), math.nan)
         self.is_solved, self.is_out = np.zeros((2, len(inputs)), bool)
         self.failures: dict[int, str] = {}
+        self._is_lost_if_out = is_lost_if_out(case.simulator.system)
         columns = [Column(name, column, "", False) for name, column in zip(names, inputs.T.tolist(), strict=True)]
         plan = _Tour(columns, np.tile(np.arange(len(inputs))[:, None], len(names)), False, lead=lead)
         solve_all(_Job(case, readout), plan, self._record, workers.count, workers.executor, workers.progress)
@@ -74,7 +75,7 @@ class Samples:
 
     def _record(self, row: int, answer: Any) -> None:
         if isinstance(answer, Failed):
-            self.failures[row] = answer.error
+            self.failures[row], self.is_out[row] = answer.error, self._is_lost_if_out and not answer.bad_input
         else:
             self.values[row], self.is_out[row] = answer
             self.is_solved[row] = True

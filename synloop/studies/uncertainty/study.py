@@ -110,4 +110,6 @@ def _spread(
         )
     known = samples.values[samples.is_solved]
     variances = effects(scores[samples.is_solved], known[:, : len(readout.names)], unknowns.columns)
-    return Spread(quantiles(known, (TAIL, 1 - TAIL)), variances, reason, samples)
+    ends = quantiles(known, (TAIL, 1 - TAIL))
+    ends[:, [readout.names.index(name) for name in unknowns.names]] = quantiles(inputs, (TAIL, 1 - TAIL))
+    return Spread(ends, variances, reason, samples)
