@@ -83,6 +83,8 @@ def test_results_use_each_other_in_any_order():
         ({"x": "hot^'y.n-decane'"}, "a power that varies"),
         ({"x": "sqrt(hot)"}, r"comes out in K\^0.5"),
         ({"x": "hot + 10 [degC]"}, "a point on its scale or a difference. Write it in K"),
+        ({"x": "max(hot - cold, 10 [degC])"}, "a point on its scale or a difference"),
+        ({"x": "pressure_drop - 2 [barg]"}, "a point on its scale or a difference. Write it in bar"),
         ({"x": {"expression": "power", "unit": "t/d"}}, "given as 't/d', but the expression is in W"),
         ({"x": {"expression": "hot - 400 [degC]", "unit": "degC"}}, "is a difference"),
         ({"x": {"expression": "2 * abs(y)", "unit": "degF"}, "y": "hot - cold"}, "is a difference"),

@@ -88,7 +88,9 @@ def kind_of(expression: Expression, kinds: Mapping[str, Kind], field: str) -> Ki
 def _result(step: Step, a: Kind, b: Kind | None = None) -> Kind:
     operation = step.operation
     shifted = a.shifted or (b and b.shifted)
-    if shifted and operation not in ("-", "min", "max"):
+    beside = [a] if operation == "-" else [a, b]  # a difference may be taken from a point, but is never beside one
+    meets_a_difference = any(kind and kind.level == 0 and kind.constant is None for kind in beside)
+    if shifted and (operation not in ("-", "min", "max") or meets_a_difference):
         raise Mistake(
             f"a number in {shifted.text} could here be a point on its scale or a difference. Write it in "
             f"{'K' if 'K' in Kind.of(shifted.text).powers else 'bar'}.",
