@@ -14,6 +14,7 @@ from synloop.engine.system import LOCK
 from synloop.engine.timetable import Timetable
 from synloop.errors import SolveError
 from synloop.numerics.dae import INTERVALS
+from synloop.quantities.units import in_words
 
 _CUTS, _MOST_CUTS = 16, 4
 """An interval that fails is cut into so many, and its first part again so often."""
@@ -149,4 +150,12 @@ class Transient:
         given = {name: aim.get(name, now) for name, now in state.given.items()}
         if given != state.given:
             return sheet.trouble(state.furthest_unit(given))
-        return "The gas responds faster than anything that stores heat: a controller's gain may be too high."
+        moved = [
+            f"{c.adjust} at {in_words(c.adjust, state[c.adjust], sheet.unit(c.adjust))}" for c in motion.controllers
+        ]
+        if moved:
+            return (
+                f"The controllers have {' and '.join(moved)}. Give them limits that the plant can follow, and check "
+                "the sign and the size of each gain."
+            )
+        return "The gas responds faster than anything that stores heat."

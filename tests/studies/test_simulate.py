@@ -294,3 +294,11 @@ def test_the_order_of_elimination_is_found_from_whole_costs(monkeypatch):
     heater = {"type": "heater", "inlet": "a", "outlet": "b", "duty": 1e5, "heat_capacity": 1e6}
     plant({"heater": heater}).simulate(20, events=WARMER)
     assert costs and all((cost == cost.round()).all() for cost in costs)
+
+
+def test_a_controller_that_cannot_do_its_job_is_named(case):
+    wrong = case.with_values({"dynamics.control.top": CONTROL | {"gain": "0.005 1/K"}})
+    run = wrong.simulate("2 h", events=step(PRESSURE, "0.98 x"))
+    assert run.status == "failed" and "The controllers have bed.1.quench at" in run.failure["cause"]
+    beyond = case.with_values({"dynamics.control.top": CONTROL | {"set_point": "900 K", "limits": [0.1, 0.4]}})
+    assert "bed.1.quench on its limit, 10 %" in beyond.stability().warnings[0]

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 from synloop.engine.model import GROWTH_RATE
+from synloop.engine.motion import Motion
 from synloop.engine.solution import Solution
 from synloop.engine.spectrum import spectrum
 from synloop.engine.system import LOCK
 from synloop.errors import SolveError
-from synloop.quantities.units import in_time
+from synloop.quantities.units import in_time, in_words
 from synloop.reports.outcome import Table
 from synloop.result import ByName, OfCase, Result
 from synloop.studies.dynamics import plots
@@ -33,7 +35,17 @@ def stability(case: Case) -> Stability:
         if (fault := state.solution.fault) is not None:
             raise SolveError(f"At the controllers' set points: {fault}")
         state.solution.spectrum, state.solution.others = spectrum(settled), None  # it is about this one state
-        return Stability(state)
+        return Stability(state, [*_saturated(settled, state)])
+
+
+def _saturated(motion: Motion, state: Result) -> Iterator[str]:
+    for controller in motion.controllers:
+        name, now = controller.adjust, state[controller.adjust]
+        if any(math.isclose(now, end, abs_tol=1e-9) for end in (controller.lower, controller.upper)):
+            yield (
+                f"dynamics.control.{controller.name} has {name} on its limit, "
+                f"{in_words(name, now, state.solution.sheet.unit(name))}, so it cannot hold {controller.measure}."
+            )
 
 
 class Stability(ByName, OfCase):
@@ -42,7 +54,7 @@ class Stability(ByName, OfCase):
     `state` is the steady state, at the controllers' set points. If nothing is stored there is no growth rate.
     """
 
-    def __init__(self, state: Result) -> None:
+    def __init__(self, state: Result, notes: list[str]) -> None:
         found = state.solution.spectrum
         self._case, self.state, self.title, self.sources = state.case, state, state.title, state.sources
         self.eigenvalues, self.period = found.eigenvalues[:_LISTED], found.period
@@ -50,7 +62,7 @@ class Stability(ByName, OfCase):
         self.stable = found.is_stable if len(self.eigenvalues) else state.solution.is_stable
         own = {GROWTH_RATE: self.growth_rate, "period": self.period}
         self.values = state.values | {name: number for name, number in own.items() if number is not None}
-        self.warnings = [*state.warnings, *assumptions(state)]
+        self.warnings = [*notes, *state.warnings, *assumptions(state)]
 
     @property
     def summary(self) -> str:
@@ -61,6 +73,9 @@ class Stability(ByName, OfCase):
         change = (
             f"{'halves' if self.growth_rate < 0 else 'doubles'} every {in_time(math.log(2) / abs(self.growth_rate), 3)}"
         )
+        crossing = sum(self.state[f"{bed}.wave_time"] for bed in self.state.solution.system.model.storage.beds)
+        if self.growth_rate * crossing < -1 and not self.state.solution.system.model.tears:
+            change += f", but first takes up to about {in_time(crossing, 2)} to cross the catalyst"
         return f"{verdict}: a small disturbance {swing}in the end {change}."
 
     def plot(self) -> Figure:
