@@ -42,7 +42,7 @@ def can_go_out(solution: Solution) -> bool:
 
 
 def is_lost_if_out(system: System) -> bool:
-    """A loop whose converter goes out cannot convert its feed, so it has no extinguished state: it has none."""
+    """A loop whose converter goes out cannot convert its feed, and may be left with no steady state at all."""
     return any(tear.kind == "heat" for tear in system.model.tears) and system.model.is_cyclic
 
 
