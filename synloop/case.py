@@ -306,9 +306,12 @@ class Case(Speaker):
         """A converter, a loop or a reactor as a plant of units, to start from and add to."""
         from synloop.flowsheets.expansion import plant_tables
 
-        return (
-            Case(plant_tables(self.spec, self._raw, lambda: self.solve().values)) if "unit" not in self._raw else self
-        )
+        if "unit" in self._raw:
+            return self
+        if self.spec.specify:
+            result = self.solve()
+            return result.case.with_values({"specify": None, **getattr(result, "free", {})}).as_plant()
+        return Case(plant_tables(self.spec, self._raw, lambda: self.solve().values))
 
     @cached_property
     def model(self) -> Any:

@@ -19,7 +19,7 @@ def plant_tables(spec: Any, raw: Mapping[str, Any], solve: Callable[[], Mapping[
     if (sheet := sheet_for(spec)) is None:
         raise InputError(f"A {spec.flowsheet} case is one vessel, and no list of units. Start from another example.")
     plant = sheet.layout(spec)
-    solved = solve() if plant.guesses or spec.specify else spec.inputs
+    solved = solve() if plant.guesses else spec.inputs
     numbers = {name: float(solved[name]) for name in (*spec.inputs, *plant.guesses) if name in solved}
 
     def written(item: Any, name: str) -> Any:

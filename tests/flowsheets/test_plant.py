@@ -128,6 +128,12 @@ def test_a_preset_printed_as_a_plant_has_the_same_streams(name, example, command
         assert ours.molar_flow == pytest.approx(theirs.molar_flow, rel=1e-4, abs=1e-6)
 
 
+@pytest.mark.parametrize("free", ["catalyst.activity", "feed.composition.CH4", "feed.flow"])
+def test_a_printed_plant_has_the_inputs_that_meet_the_specification(free, example):
+    case = example("three-bed").with_values({"specify": {"fix": {"outlet.y.NH3": 0.18}, "free": [free]}})
+    assert case.as_plant().solve()["stream.outlet.y.NH3"] == pytest.approx(0.18, rel=1e-5)
+
+
 def test_a_printed_plant_says_what_it_leaves_out(command):
     head = command("plant", "three-bed", "--set", "results.made=2 * production")[1].splitlines()[:2]
     assert head[0].endswith("[results], [fit], [optimize].") and head[1] == "#   made = 2 * production"
