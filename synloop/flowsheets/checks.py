@@ -32,7 +32,8 @@ def phases(solution: Solution) -> Iterator[str]:
         if (flash := flash_of(solution, stream)) is None:
             continue
         label = {own: label for label, own in solution.sheet.labels.items()}.get(name, name)
-        if kind.treatment == "held" and flash.vapor_fraction < 1 - 1e-6:
+        trace = 1e-3 if name.endswith("/drum") else 1e-6  # it holds a separator's vapour, which is at its dew point
+        if kind.treatment == "held" and flash.vapor_fraction < 1 - trace:
             yield (
                 f"The stream '{label}' is below its dew point at {kelvin(stream.temperature):.1f}: "
                 f"{1 - flash.vapor_fraction:.1%} of it would condense, but it is treated as a gas."

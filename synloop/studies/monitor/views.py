@@ -67,6 +67,8 @@ def forecast(data: Data, units: Units) -> Table:
         for point in trend["forecast"]:
             numbers = _shown(name, units[name], point["value"], *point["interval"], levels=3)
             rows.append([name, _when(point["time"]), *numbers])
+        if name.endswith(".activity") and any(point["value"] < 0 for point in trend["forecast"]):
+            notes.append(f"{name} cannot fall below 0, so its present rate cannot last that long.")
         if limit := trend.get("limit"):
             value, unit = _shown(name, units[name], limit["value"], levels=1)
             day, first, last = (time and time[:10] for time in (limit["time"], *limit["interval"]))
