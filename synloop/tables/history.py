@@ -50,6 +50,10 @@ class History:
     notes: list[str]
 
 
+class NoReadings(InputError):
+    """The table is no export at all: it has no known tag beside time stamps."""
+
+
 def read_history(
     sources: Sequence[Any],
     units: Mapping[str, str | tuple[str, ...]],
@@ -215,7 +219,7 @@ class _Reader:
             hint = f" Did you mean {quoted(close[0])}?" if close else ""
             self._notes.append(f"{label} has no {quoted(entry)}, which monitor.columns names.{hint}")
         if not any(tag.unit is not None for tag in self._tags.values()):
-            raise InputError(f"{label} holds no reading of a known tag with its time. {' '.join(self._notes[:3])}")
+            raise NoReadings(f"{label} holds no reading of a known tag with its time. {' '.join(self._notes[:3])}")
         instants = self._calendar.instants([np.vstack(tag.stamps) for tag in self._tags.values()], label)
         signals = []
         for (header, tag), times in zip(self._tags.items(), instants, strict=True):
@@ -256,23 +260,23 @@ def _are_bad(marks: list[Cell], doubts: bool) -> np.ndarray:
 
 def _unreadable(options: Sequence[tuple[Layout, Sheet]], columns: Mapping[str, str]) -> InputError:
     if not any(head.rows for _, head in options):
-        return InputError(f"{options[0][1].label if options else 'The workbook'} is empty. Export it again.")
+        return NoReadings(f"{options[0][1].label if options else 'The workbook'} is empty. Export it again.")
     layout, head = max(options, key=lambda o: (o[0].known, bool(o[1].separator != " "), sum(map(_width, o[1].rows))))
     if layout.known:
         below = [row for row in head.rows if row.number > layout.header.number]
         if not below:
-            return InputError(f"{head.label} has no readings under its header in row {layout.header.number}.")
-        return InputError(
+            return NoReadings(f"{head.label} has no readings under its header in row {layout.header.number}.")
+        return NoReadings(
             f"{head.label} has no column of time stamps: row {below[0].number} reads {_line(below[0])}. Add one, with "
             "times like 2025-03-01 14:00. A table of runs without times is for `synloop fit`."
         )
     if row := next((row for row in head.rows[1:] if sum(cell in columns for cell in row.cells) == 1), None):
-        return InputError(
+        return NoReadings(
             f"{head.label}: row {row.number} reads {_line(row)}. A line for each reading needs its time, tag and value."
         )
     widest = max(head.rows, key=_width)
     wanted = f"none of those under [monitor.columns], such as {quoted(next(iter(columns)))}" if columns else "no tag"
-    return InputError(
+    return NoReadings(
         f"{head.label} has {wanted}; row {widest.number} reads {_line(widest)}. Say what each tag measures under "
         '[monitor.columns], like "TI-101" = "NAME [degC]".'
     )

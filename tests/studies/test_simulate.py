@@ -302,3 +302,33 @@ def test_a_controller_that_cannot_do_its_job_is_named(case):
     assert run.status == "failed" and "The controllers have bed.1.quench at" in run.failure["cause"]
     beyond = case.with_values({"dynamics.control.top": CONTROL | {"set_point": "900 K", "limits": [0.1, 0.4]}})
     assert "bed.1.quench on its limit, 10 %" in beyond.stability().warnings[0]
+
+
+def test_a_relative_change_counts_from_where_the_run_starts(case):
+    specified = case.with_values({"specify": {"fix": {TOP: case.solve()[TOP] + 5}, "free": ["feed.flow"]}})
+    flows = specified.simulate(20, events=step("feed.flow", "0.9 x", at=10)).series["feed.flow"]
+    assert flows[-1] == pytest.approx(0.9 * flows[0]) and flows[0] != pytest.approx(case.inputs["feed.flow"])
+
+
+def test_a_molar_flow_is_not_converted_at_a_composition_that_changes():
+    heated = plant({"heater": {"type": "heater", "inlet": "a", "outlet": "b", "duty": 1e5}})
+    changes = {"stream.a.flow": "200 mol/s", "stream.a.composition.NH3": 0.2}
+    with pytest.raises(synloop.InputError, match="do not keep in step"):
+        heated.simulate(20, events=[{"at": 10, "set": changes}])
+
+
+def test_the_dates_of_a_schedule(tmp_path):
+    heated = plant({"heater": {"type": "heater", "inlet": "a", "outlet": "b", "duty": 1e5}})
+
+    def run(header, last):
+        (tmp_path / "s.csv").write_text(f"Date;stream.a.flow {header}\n01.03.2025 10:00;2\n{last} 10:15;1,5\n")
+        return heated.simulate(schedule=tmp_path / "s.csv")
+
+    assert run("[kg/s]", "01.03.2025").time[-1] == 900
+    with pytest.raises(synloop.InputError, match="day or the month first"):
+        run("[kg/s]", "02.03.2025")
+    with pytest.raises(synloop.InputError, match="'K' has the wrong kind of unit"):
+        run("[K]", "13.03.2025")
+    (tmp_path / "s.csv").write_text("time [s],stream.a.flow [kg/s]\n45000,2\n44000,1\n")
+    with pytest.raises(synloop.InputError, match="the time goes back"):
+        heated.simulate(schedule=tmp_path / "s.csv")

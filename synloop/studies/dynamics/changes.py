@@ -28,6 +28,12 @@ class Changes:
         self._start, self._motion, self._spec = start, motion, start.case.spec
         self._now = {name: float(motion.w[slot]) for name, slot in motion.slots.items()}
         self._measured = {f"control.{c.name}.set_point": c.measure for c in motion.controllers}
+        found = [*getattr(start, "free", ()), *getattr(motion.system.sheet, "swaps", {}).values()]
+        held = {name: self._now[name] for name in found if name in self._now}
+        self._basis = start.case.with_values({"specify": None, **held}) if held else start.case
+        """The case with the values that the run starts from, to which relative ones refer."""
+        self._converted: set[str] = set()
+        """The feeds whose flow is given here in another kind of unit than in the case."""
         self._scheduled, self.notes = dict[str, Corners](), list[str]()
         if source is not None:
             self._read_schedule(source, settings)
@@ -57,6 +63,12 @@ class Changes:
         return timetable
 
     def _check(self, timetable: Timetable) -> None:
+        for feed in self._converted:
+            if any(name.startswith(f"{feed}.composition.") for name in (*timetable.names, *self._motion.freed)):
+                raise InputError(
+                    f"dynamics: {feed}.composition changes, so a flow by mass and one by moles do not keep in step. "
+                    f"Give {feed}.flow by the same one of them in the case and in the run."
+                )
         inputs = self._start.case.inputs | self._now
         for time in timetable.corners.tolist():
             try:
@@ -68,7 +80,7 @@ class Changes:
         found = {}
         for name, value in expanded(event.set, self._spec.inputs).items():
             unit, kind = self._unit(name), self._kind(name, field)
-            value, here = self._start.case.absolute(name, value), f"{field}.{name}"
+            value, here = self._basis.absolute(name, value), f"{field}.{name}"
             given = unit
             if kind is not None and kind.other_units and not is_plain(value):
                 given = matching_unit(value, (kind.unit, *kind.other_units), here)
@@ -96,13 +108,14 @@ class Changes:
         mass, moles = (self._start.get(f"{name.removesuffix('.flow')}.{key}_flow") for key in ("mass", "molar"))
         if not (mass and moles):
             raise InputError(f"{field}: the case has it in {self._unit(name)}, not in {unit}. Give it so here too.")
+        self._converted.add(name.removesuffix(".flow"))
         return mass / moles if unit == "mol/s" else moles / mass
 
     def _read_schedule(self, source: Any, settings: Dynamics) -> None:
         swaps = getattr(self._motion.system.sheet, "swaps", {})
         units: dict[str, tuple[str, ...]] = {name: (self._unit(name),) for name in (*swaps.values(), *self._measured)}
         units |= {n: (m.unit, *{m.kind.unit, *m.kind.other_units} - {m.unit}) for n, m in self._spec.inputs.items()}
-        label, columns, self.notes = read_schedule(source, units, settings.columns, self._spec)
+        label, columns, self.notes = read_schedule(source, units, settings.columns, self._basis.spec)
         lines = {}
         for name, (times, values, unit) in columns.items():
             if (kind := self._kind(name, label)) is not None:

@@ -22,11 +22,25 @@ def read_schedule(
     try:
         label, columns, notes = _by_elapsed_time(source, units, headers, spec)
     except InputError as error:
+        if _has_elapsed_times(source, headers):  # they must not be taken for a spreadsheet's numbers of days
+            raise
         label, columns, notes = _by_date(source, units, headers, error)
     for name, (times, _, _) in columns.items():
         if len(times) > MAX_ROWS:
             raise InputError(f"{label} has {len(times):,} values of {name}. A schedule has at most {MAX_ROWS:,}.")
     return label, columns, notes
+
+
+def _has_elapsed_times(source: Any, headers: Mapping[str, str]) -> bool:
+    from synloop.tables.table import read_table
+
+    if hasattr(source, "columns") and "time" in source.select_dtypes("number").columns:
+        return True
+    own = {header: meaning for header, meaning in headers.items() if meaning.partition("[")[0].strip() == "time"}
+    try:
+        return "time" in read_table(source, {"time": ("s",)}, aliases=_ALIASES, columns=own).frame
+    except InputError:
+        return False
 
 
 def _by_elapsed_time(
@@ -62,11 +76,11 @@ def _by_date(
     source: Any, units: Mapping[str, tuple[str, ...]], headers: Mapping[str, str], error: InputError
 ) -> tuple[str, Columns, list[str]]:
     """`error` is why it is no table of elapsed times, which stands if it has no dates either."""
-    from synloop.tables.history import read_history
+    from synloop.tables.history import NoReadings
 
     try:
-        history = read_history([source], units, headers)
-    except InputError:
+        history = _history(source, units, headers)
+    except NoReadings:
         raise error from None
     columns: Columns = {}
     for signal in (signal for signal in history.signals if len(signal.times)):
@@ -76,3 +90,19 @@ def _by_date(
     if not columns:
         raise error
     return "The schedule", columns, history.notes
+
+
+def _history(source: Any, units: Mapping[str, tuple[str, ...]], headers: Mapping[str, str]) -> Any:
+    """Only the time since the first row counts, so dates may read both ways if that is the same."""
+    from synloop.tables.history import read_history
+
+    try:
+        return read_history([source], units, headers)
+    except InputError as error:
+        try:
+            ways = [read_history([source], units, headers, date_order=order) for order in ("day-first", "month-first")]
+        except InputError:
+            raise error from None
+    if any(np.ptp(way.span) != np.ptp(ways[0].span) for way in ways):
+        raise InputError("The schedule's dates could have the day or the month first. Write them like 2025-03-01.")
+    return ways[0]
