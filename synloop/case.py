@@ -10,15 +10,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from synloop.errors import InputError, suggestion
+from synloop.errors import InputError
 from synloop.quantities.choice import Units, choices_in
-from synloop.quantities.names import expanded
-from synloop.quantities.relative import absolute
 from synloop.quantities.speaking import Speaker, in_force, speaking
-from synloop.quantities.units import is_plain, quoted, to_si
+from synloop.quantities.units import quoted
 from synloop.result import Result
-from synloop.schema.changes import as_spelled_in, changed, for_a_file, in_si
+from synloop.schema.changes import changed, for_a_file, in_si
 from synloop.schema.kinds import read_spec
+from synloop.schema.resolving import absolute_in, by_name, input_in_si, serves, share_a_model, takes
 from synloop.schema.specify import refuse_results, with_new_targets
 from synloop.tables.casefile import check_depth, locate, read_case
 
@@ -280,7 +279,7 @@ class Case(Speaker):
 
     def with_values(self, changes: Mapping[str, Any]) -> Case:
         """A new case with these values. Anything that a case file holds can be set, and None removes it."""
-        return self.edited({name: in_si(value, name) for name, value in self._by_name(changes).items()})
+        return self.edited({name: in_si(value, name) for name, value in by_name(self.spec, changes).items()})
 
     def with_units(self, *choices: str, **kinds: str) -> Case:
         """The same case, speaking "SI", "metric" or "US" units, or one unit for a kind, like temperature="degF"."""
@@ -363,7 +362,7 @@ class Case(Speaker):
     def edited(self, changes: Mapping[str, Any]) -> Case:
         """Like `with_values`, but a number with a dimension must carry its unit."""
         check_depth(changes)
-        changes = with_new_targets(self.spec.specify, self._by_name(changes))
+        changes = with_new_targets(self.spec.specify, by_name(self.spec, changes))
         try:
             case = Case(changed(self._raw, self.spec, changes), self.path, self.display_units.written)
         except InputError as error:
@@ -372,76 +371,33 @@ class Case(Speaker):
             raise
         case.as_loaded = self.as_loaded
         case._family = family = self._family
-        case._twin = next((other for other in (self._twin or self, *family) if other._has_structure_of(case)), None)
+        relatives = (self._twin or self, *family)
+        case._twin = next((other for other in relatives if share_a_model(other.spec, case.spec)), None)
         if case._twin is None:
             family[:] = [case, *family[: _KEPT_VARIANTS - 1]]
         return case
 
-    def _has_structure_of(self, other: Case) -> bool:
-        mine, its = self.spec, other.spec
-        return mine.structure == its.structure and all(
-            getattr(mine, key) == getattr(its, key) for key in ("results", "currency", "controls")
-        )
-
     def resolve(self, changes: Mapping[str, Any]) -> tuple[Case, dict[str, float]]:
         """A case with the structure that these changes ask for, and the changes to its inputs in SI units."""
-        changes = self._by_name(changes)
-        if all(self.takes(name, value) for name, value in changes.items()):
-            return self, {name: self._in_si(name, value) for name, value in changes.items()}
+        changes = by_name(self.spec, changes)
+        if all(takes(self.spec, name, value) for name, value in changes.items()):
+            return self, {name: input_in_si(self.spec, name, value) for name, value in changes.items()}
         case = self.variant(changes)
-        return case, {name: case._in_si(name, value) for name, value in changes.items() if case.takes(name, value)}
-
-    def _by_name(self, changes: Mapping[str, Any]) -> Mapping[str, Any]:
-        """The changes as a dictionary, with an entry for each name that a star stands for, and none relative."""
-        if not hasattr(changes, "items") or not all(isinstance(name, str) for name, _ in changes.items()):
-            raise InputError("Give changes as a dictionary by dotted name, like {'feed.pressure': '200 bar'}.")
-        changes = changes if isinstance(changes, dict) else dict(changes.items())  # a row of a DataFrame, say
-        changes = expanded(changes, self.spec.settings) if any("*" in name for name in changes) else changes
-        return {name: self.absolute(name, value) for name, value in changes.items()}
+        numeric = [name for name, value in changes.items() if takes(case.spec, name, value)]
+        return case, {name: input_in_si(case.spec, name, changes[name]) for name in numeric}
 
     def absolute(self, name: str, value: Any) -> Any:
         """What a value like "0.5 x" or "10 K more" comes to for this input. Any other is left as it is."""
-        if not isinstance(value, str):
-            return value
-        inputs = self.spec.inputs
-        return absolute(value, inputs.get(as_spelled_in(inputs, name), self.spec.settings.get(name)), name)
+        return absolute_in(self.spec, name, value)
 
     def takes(self, name: str, value: Any) -> bool:
         """Whether the compiled model can take this value as it is."""
-        measure = self.spec.inputs.get(name)
-        is_a_model = name.endswith((".effectiveness", ".heat_transfer_coefficient")) and str(value)[:1].isalpha()
-        if measure is None or value is None or is_a_model:
-            return False
-        if name not in self.spec.settings:  # a library parameter: a value for its pair replaces the whole entry
-            return False
-        return measure.takes(value, name)
-
-    def _in_si(self, name: str, value: Any) -> float:
-        measure = self.spec.inputs.get(name)
-        if measure is None:
-            raise InputError(f"{quoted(name)} is not an input. {suggestion(name, self.spec.inputs)}")
-        kind = measure.kind
-        number = to_si(value, measure.unit, name, plain_is_si=True, difference=kind.difference, basis=kind.basis)
-        kind.check(number, name, value, measure.unit)
-        return number
+        return takes(self.spec, name, value)
 
     def variant(self, changes: Mapping[str, Any]) -> Case:
         """A case with these changes among its inputs or its settings. The last few are kept, already checked."""
         for made_with, case in self._variants:
-            if made_with.keys() == changes.keys() and all(
-                (
-                    case.takes(name, value)
-                    and case.takes(name, made_with[name])
-                    # what a plain number means must not depend on the unit of an earlier change
-                    and (not case.spec.inputs[name].kind.other_units or is_plain(value) == is_plain(made_with[name]))
-                )
-                or (
-                    type(value) is type(made_with[name])
-                    and not isinstance(value, (dict, list))
-                    and value == made_with[name]
-                )
-                for name, value in changes.items()
-            ):
+            if serves(case.spec, made_with, changes):
                 return case
         case = self.with_values(changes)
         self._variants = [(dict(changes), case), *self._variants[: _KEPT_VARIANTS - 1]]

@@ -123,7 +123,7 @@ class Result(ByName):
 
     def at(self, name: str, position: float | str) -> float:
         """A profile's value at a position: a plain number in m^3 of catalyst, or text like "2.5 m"."""
-        from synloop.engine.solution import At
+        from synloop.engine.places import At
 
         return self.solution[At.of(name, position)]
 

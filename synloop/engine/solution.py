@@ -2,22 +2,24 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from synloop.engine import survey
 from synloop.engine.model import GROWTH_RATE, IDLE, STEP, Tear
+from synloop.engine.places import At, highest, locate, summit
+from synloop.engine.remarks import on_its_kind, on_oscillation
 from synloop.engine.screens import Screen, Symbolic
+from synloop.engine.slopes import slopes
 from synloop.engine.system import LOCK, System
-from synloop.errors import InputError, SolveError, suggestion
+from synloop.errors import SolveError
 from synloop.models.results import Peak, Stream
 from synloop.numerics import collocation
 from synloop.numerics.marching import Track
 from synloop.properties.fluid import Fluid
-from synloop.quantities.units import in_words, is_plain, kelvin, matching_unit, to_si, worded
+from synloop.quantities.units import worded
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -25,32 +27,8 @@ if TYPE_CHECKING:
     from synloop.engine.spectrum import Spectrum
 
 
-_NUDGE = 1e-5
-"""A relative move over which an eigenvalue changes linearly."""
 _ROUNDING = 1e-5
 """A mole fraction that is negative by less is a mesh error where a reactant has run out, and is reported as zero."""
-
-
-@dataclass(frozen=True)
-class At:
-    """A profile's value at a position, counted in m^3 of catalyst or, with `along="length"`, in m.
-
-    "bed.2.temperature" counts from the inlet of that bed, and "temperature" from the inlet of the first.
-    """
-
-    name: str
-    position: float
-    along: str = "volume"
-
-    @classmethod
-    def of(cls, name: str, position: object) -> "At":
-        """From a user's position: a plain number in m^3, or a volume or a length with its unit."""
-        unit = "m^3" if is_plain(position) else matching_unit(position, ("m^3", "m"), "position")
-        return cls(name, to_si(position, unit, "position", plain_is_si=True), "length" if unit == "m" else "volume")
-
-    @property
-    def unit(self) -> str:
-        return "m" if self.along == "length" else "m^3"
 
 
 class Solution:
@@ -73,7 +51,8 @@ class Solution:
         self.system, self.sheet, self.given, self.w = system, system.sheet, given, w
         self.is_draft, self._tracks = tracks is not None, tracks
         self._profiles: dict[tuple[str, str], np.ndarray] = {}
-        self._peaks: dict[tuple[str, str, str], tuple[str, float, float]] = {}
+        self.summits: dict[tuple[str, str, str], tuple[str, float, float]] = {}
+        """The peaks that `summit` has found so far."""
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy has no simulator to search with, so it takes the warnings along."""
@@ -81,16 +60,16 @@ class Solution:
 
     def __getitem__(self, name: str | At) -> float:
         if isinstance(name, At):
-            bed, profile, position = self._locate(name)
+            bed, profile, position = locate(self, name)
             x, y = self.profile(bed, name.along), self.profile(bed, profile)
-            return float(collocation.interpolate(x, y, self._points, position)[0])
+            return float(collocation.interpolate(x, y, self.sheet.spec.mesh.points, position)[0])
         system = self.system
         if name in system.slots and name not in system.rows:
             return float(self.w[system.slots[name]])
         if (row := system.survey.rows.get(name)) is not None:
             return self.surveyed[row]
         if isinstance(result := self.sheet.results.get(name) or self.system.model.details.get(name), Peak):
-            return self._peak(result)[1] if result.place else max([self._highest(bed, result) for bed in result.beds])
+            return summit(self, result)[1] if result.place else max([highest(self, bed, result) for bed in result.beds])
         return self.evaluate(name)
 
     def evaluate(self, expression: str) -> float:
@@ -166,7 +145,7 @@ class Solution:
             f"results.{name} has no value here: it divides by zero, leaves a function's range, or uses what is absent."
             for name in self.absent(self.sheet.derived)
         ]
-        return [*self._in_time(), *self._remarks(), *self.sheet.warnings(self), *undefined]
+        return [*on_oscillation(self), *self._remarks(), *self.sheet.warnings(self), *undefined]
 
     @cached_property
     def fault(self) -> str | None:
@@ -365,29 +344,7 @@ class Solution:
 
     def slopes(self, results: Sequence[str | At], tangents: np.ndarray) -> np.ndarray:
         """The change of each result along each column of `tangents`."""
-        system, known = self.system, dict[tuple[str, str], np.ndarray]()
-        readings = cache(lambda: system.readings.slopes(self.w, tangents))
-
-        def moved(bed: str, name: str) -> np.ndarray:
-            if (bed, name) not in known:
-                known[bed, name] = system.column((bed, name)).slopes(self.w, tangents)
-            return known[bed, name]
-
-        def row(name: str | At) -> np.ndarray:
-            if isinstance(name, At):
-                return self._slope_at(name, moved)
-            if name in system.rows:
-                return readings()[system.rows[name]]
-            if isinstance(result := self.sheet.results.get(name), Peak):
-                return self._slope_of_peak(result, moved)
-            if name == GROWTH_RATE and name not in self.sheet.derived:
-                return self._slope_of_growth(tangents)
-            if name in system.slots or (formula := self.sheet.formula(name)) is None:
-                return tangents[system.slots[name]]
-            rows = np.array([row(term) for term in formula.terms]).reshape(-1, tangents.shape[1])
-            return formula.derivatives([self[term] for term in formula.terms])[0] @ rows
-
-        return np.array([row(name) for name in results]).reshape(len(results), tangents.shape[1])
+        return slopes(self, results, tangents)
 
     def _returned(self, tear: Tear) -> float:
         return self.stream(tear.stream).molar_flow
@@ -406,124 +363,6 @@ class Solution:
             return f"a negative flow of {self.sheet.spec.fluid.names[column]} in the stream '{names[row]}'"
         return None
 
-    def _in_time(self) -> list[str]:
-        """Whether it will oscillate. That costs nothing in a case that stores nothing."""
-        try:
-            found = self.spectrum if self.sheet.storage.is_known else None
-        except (InputError, SolveError) as error:
-            return [f"Whether this steady state oscillates is not known. {error}"]
-        if found is None or not (found.period or found.is_stable or self.is_stable):  # `_remarks` has that
-            return []
-        estimated = " and ".join(self.sheet.storage.estimated)
-        basis = f" That is with {estimated} worked out from the pellet and the flow." * bool(estimated)
-        return [text + basis for text in found.warnings]
-
-    def _slope_of_growth(self, tangents: np.ndarray) -> np.ndarray:
-        """By central differences."""
-        sizes = np.maximum(abs(self.w), 1e-3)
-        sizes[self.system.square(self.given).unknowns] = self.system.sizes(self.given, self.w)
-        steps = _NUDGE / np.maximum(abs(tangents / sizes[:, None]).max(axis=0), 1e-200)
-        return (self.growth_along((tangents * steps).T) - self.growth_along(-(tangents * steps).T)) / (2 * steps)
-
     def _remarks(self) -> list[str]:
         """On the kind of steady state that this is."""
-        tear = next((tear for tear in self.system.model.tears if tear.kind == "heat"), None)
-        if tear is None:
-            return []
-        if self.others is None and tear.slack in self.given and not self.is_stable:
-            feed = tear.source if tear.source not in (None, "feed.temperature") else "feed temperature"
-            return [f"This steady state is unstable: at a fixed {feed} the converter would heat up or blow out."]
-        remarks = ["The converter is extinguished: it is too cold for the reaction to heat its own feed."]
-        remarks *= bool(self.extinguished)
-        try:
-            others = [state for state in self.others() if not state.resembles(self)] if self.others else []
-        except SolveError:
-            return [*remarks, "The search for other steady states failed, so there may be some."]
-        if others:
-            lacking = self.sheet.storage.lacking
-            conversions = [f" (conversion {s['conversion']:.3f})" if "conversion" in s.values else "" for s in others]
-            listed = " and ".join(
-                f"{kelvin(s[tear.top]):.1f}{text}" for s, text in zip(others, conversions, strict=True)
-            )
-            remarks.append(
-                f"This is the hottest of {len(others) + 1} steady states, the ignited one. Other steady states have "
-                f"{tear.top} = {listed}; `synloop steady-states` shows them."
-                + "".join(f" Whether it oscillates is not known without {name}." for name in lacking[:1])
-            )
-        return remarks
-
-    @property
-    def _points(self) -> int:
-        return int(self.sheet.spec.mesh.points)
-
-    def _highest(self, bed: str, peak: Peak) -> float:
-        return self._top_node(bed, peak) or self._peak(replace(peak, beds=(bed,)))[2]
-
-    def _top_node(self, bed: str, peak: Peak) -> float | None:
-        """The highest temperature at a node, if the profile is sure to be no higher between nodes."""
-        if peak.profile != "temperature":
-            return None
-        _, at_a_node, bound = self.surveyed[self.system.survey.spans[bed, peak.profile]]
-        return at_a_node if bound <= at_a_node else None
-
-    def _peak(self, peak: Peak) -> tuple[str, float, float]:
-        """The bed, the place in it and the temperature."""
-        along = peak.place or "volume"
-        for bed in peak.beds:
-            if (bed, along, peak.profile) not in self._peaks:
-                x, T = self.profile(bed, along), self.profile(bed, peak.profile)
-                self._peaks[bed, along, peak.profile] = (bed, *collocation.peak(x, T, self._points))
-        return max((self._peaks[bed, along, peak.profile] for bed in peak.beds), key=lambda candidate: candidate[2])
-
-    def _slope_of_peak(self, peak: Peak, moved: Callable[[str, str], np.ndarray]) -> np.ndarray:
-        """At a maximum its own shift does not change the value; it shifts so as to keep the profile's slope at zero."""
-        if len(peak.beds) == 1 and not peak.place and self._top_node(bed := peak.beds[0], peak):
-            return moved(bed, peak.profile)[self.profile(bed, peak.profile).argmax()]
-        bed, place, _ = self._peak(peak)
-        x, T = self.profile(bed, peak.place or "volume"), self.profile(bed, peak.profile)
-        if place in x:
-            return moved(bed, peak.place or peak.profile)[np.searchsorted(x, place)]
-        dT = moved(bed, peak.profile)
-        if not peak.place:
-            return collocation.interpolate(x, dT, self._points, place)[0]
-        stretch = collocation.interpolate(x, moved(bed, peak.place), self._points, place)[0]
-        tilt, curvature = (
-            collocation.interpolate(x, y, self._points, place, order)[0] for y, order in ((dT, 1), (T, 2))
-        )
-        return stretch - tilt / curvature
-
-    def _locate(self, at: At) -> tuple[str, str, float]:
-        """The bed, the name of the profile in it, and the position from that bed's inlet."""
-        stages = self.sheet.stages
-        beds = [bed for bed in stages if at.name.startswith(f"{bed}.")] or list(stages)
-        name = at.name.removeprefix(f"{beds[0]}.") if beds else at.name
-        if not any(name in stages[bed].profiles for bed in beds):
-            known = [f"{bed}.{profile}" for bed, stage in stages.items() for profile in stage.profiles]
-            raise InputError(f"There is no profile '{at.name}'. {suggestion(at.name, known)}")
-        if any(at.along not in stages[bed].profiles for bed in beds):
-            raise InputError(
-                f"A position in m needs axial beds with a length or diameter. Give that of {at.name} in m^3."
-            )
-        position = at.position
-        for bed in beds:
-            size = float(self.profile(bed, at.along)[-1])
-            if -1e-9 * size <= position <= size * (1.001 if bed == beds[-1] else 1 + 1e-12):
-                if name not in stages[bed].profiles:
-                    raise InputError(f"{bed} has no profile '{name}'. Give it a geometry and a particle size.")
-                return bed, name, position
-            position -= size
-        unit = stages[beds[0]].profiles[at.along]
-        raise InputError(
-            f"The position {in_words('position', at.position, unit)} of {at.name} is outside the catalyst. "
-            f"Give one from 0 to {in_words('position', at.position - position, unit)}."
-        )
-
-    def _slope_at(self, at: At, moved: Callable[[str, str], np.ndarray]) -> np.ndarray:
-        """The position stays where it is while the beds, and so their nodes, may move."""
-        bed, name, position = self._locate(at)
-        x, points, stages = self.profile(bed, at.along), self._points, list(self.sheet.stages)
-        shift = collocation.interpolate(x, moved(bed, at.along), points, position)[0]
-        if name == at.name:
-            shift = shift + sum(moved(ahead, at.along)[-1] for ahead in stages[: stages.index(bed)])
-        steepness = collocation.interpolate(x, self.profile(bed, name), points, position, 1)[0]
-        return collocation.interpolate(x, moved(bed, name), points, position)[0] - steepness * shift
+        return on_its_kind(self)

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-    from synloop.engine.solution import At, Solution
+    from synloop.engine.places import At
+    from synloop.engine.solution import Solution
     from synloop.models.units.base import Solved
 
 Measured = Sequence[tuple["str | At", float]]

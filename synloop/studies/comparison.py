@@ -7,7 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from synloop.engine.solution import At, Solution
+from synloop.engine.places import At
+from synloop.engine.solution import Solution
 from synloop.errors import InputError
 from synloop.quantities.units import display, in_words
 from synloop.reports.outcome import Table

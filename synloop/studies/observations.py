@@ -7,8 +7,9 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, get_args
 
+from synloop.engine.places import At
 from synloop.engine.sheet import Sheet
-from synloop.engine.solution import At, Solution
+from synloop.engine.solution import Solution
 from synloop.errors import InputError
 from synloop.quantities.fields import Quantity, Section
 from synloop.quantities.units import as_written

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from synloop.engine.solution import At
+from synloop.engine.places import At
 from synloop.errors import InputError, SolveError, no_value
 from synloop.quantities.names import matching
 from synloop.quantities.units import display, headed, quoted

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from synloop.engine.places import At
 from synloop.engine.simulator import Simulator
-from synloop.engine.solution import At, Solution
+from synloop.engine.solution import Solution
 from synloop.engine.system import LOCK, System
 from synloop.errors import SolveError
 from synloop.flowsheets.flash.results import Flashed, named_results

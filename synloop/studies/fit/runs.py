@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pandas import DataFrame
 
-from synloop.engine.solution import At, Solution
+from synloop.engine.places import At
+from synloop.engine.solution import Solution
 from synloop.errors import InputError, SolveError
 from synloop.reports.views import profile_figure
 from synloop.schema.common import is_share
