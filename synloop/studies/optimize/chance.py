@@ -164,6 +164,7 @@ class LikelyOptimum(Optimum):
     def __init__(self, optimum: Optimum, problem: Problem, judge: _Judge, held: list[Limit]) -> None:
         vars(self).update(vars(optimum), _limits=problem.limits)
         self._count, self._uncertain = judge.count, judge.unknowns.names
+        self._limit_units = {limit.name: problem.unit(limit.name) for limit in judge.chances}
         self.probabilities: list[dict[str, Any]] = [
             {"name": limit.name, "kind": limit.kind, "limit": limit.value, "asked": asked, "reached": judge.kept(limit)}
             | {"held_to": {part.name: part.value for part in held[judge.columns[limit]]}}
@@ -180,7 +181,7 @@ class LikelyOptimum(Optimum):
 
         rows = []
         for row in self.probabilities:
-            limit, unit = display(row["name"], row["limit"], self._unit(row["name"]))
+            limit, unit = display(row["name"], row["limit"], self._limit_units[row["name"]])
             rows.append((row["name"], row["kind"], limit, unit, 100 * row["asked"], 100 * row["reached"]))
         frame = DataFrame(rows, columns=["name", "kind", "limit", "unit", "asked [%]", "reached [%]"])
         note = (
