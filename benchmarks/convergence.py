@@ -67,7 +67,7 @@ def disagreement(kind, eos, inputs, result):
     elif kind.startswith("autothermal"):
         try:
             expected = plant.countercurrent(result) if kind == "autothermal-feed" else plant.autothermal(result[TOP])
-        except ValueError:  # it has strayed to temperatures that its gas does not cover
+        except (ValueError, RuntimeError):  # it has strayed to temperatures that its gas does not cover
             return np.inf
     else:
         expected = plant.multibed()
