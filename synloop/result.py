@@ -55,9 +55,9 @@ class ByName(Outcome):
 
     def value(self, name: str, unit: str) -> float:
         """A value in any unit: `outcome.value("production", "t/d")`."""
-        return float(in_unit(name, self[name], self._si_unit(name), unit))
+        return float(in_unit(name, self[name], self.si_unit(name), unit))
 
-    def _si_unit(self, name: str) -> str:
+    def si_unit(self, name: str) -> str:
         return self._case.simulator.system.sheet.unit(name)
 
     def unknown_name(self, name: object) -> UnknownName:

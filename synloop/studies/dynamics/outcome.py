@@ -83,7 +83,9 @@ class Simulation(ByName, OfCase):
         for name in self._shown:
             series, ends = self.series[name], self.extremes[name]
             numbers, unit = display(name, np.array([series[-1], ends["min"], ends["max"]]), self._units[name])
-            rows.append((name, unit, *numbers[:2], ends["min_at"] / length, numbers[2], ends["max_at"] / length))
+            is_constant = ends["max"] - ends["min"] <= 1e-7 * abs(ends["max"])
+            low_at, high_at = (0.0 if is_constant else ends[key] / length for key in ("min_at", "max_at"))
+            rows.append((name, unit, *numbers[:2], low_at, numbers[2], high_at))
         when = [headed(f"{side} at", label) for side in ("lowest", "highest")]
         frame = DataFrame(rows, columns=["name", "unit", "end", "lowest", when[0], "highest", when[1]])
         note = f"The run {'covers' if self.status == 'converged' else 'ended early, at'} {in_time(self.time[-1])}."
@@ -107,7 +109,7 @@ class Simulation(ByName, OfCase):
         note = f"Shorter ramps fail. {why}" if why else "Even steps keep the plant lit and within its limits."
         return [Table("Fastest ramp", DataFrame(rows or [("all", "0 s")], columns=["event", "over"]), note)]
 
-    def _si_unit(self, name: str) -> str:
+    def si_unit(self, name: str) -> str:
         return self._units[name] if name in self._units else self.start.solution.sheet.unit(name)
 
     def _solve_basis(self) -> Result:

@@ -102,7 +102,7 @@ class Stability(ByName, OfCase):
     def figures(self) -> dict[str, Figure]:
         return {"eigenvalues": self.plot()} if len(self.eigenvalues) else {}
 
-    def _si_unit(self, name: str) -> str:
+    def si_unit(self, name: str) -> str:
         return {GROWTH_RATE: "1/s", "period": "s"}.get(name) or self.state.solution.sheet.unit(name)
 
     def _solve_basis(self) -> Result:

@@ -204,7 +204,7 @@ class Optimum(ByName):
             found[GROWTH_RATE] = solution[GROWTH_RATE]
         return solution.values | {name: x for name, x in found.items() if x is not None and not math.isnan(x)}
 
-    def _si_unit(self, name: str) -> str:
+    def si_unit(self, name: str) -> str:
         return self._unit(name)
 
     def _summary(self, local: Local) -> dict[str, float]:

@@ -187,7 +187,9 @@ class Search:
         for limit, value in _broken(nearest, limits).items():
             term = limit.terms[0]
             asked, reached = (in_words(term, number, self._problem.unit(term)) for number in (limit.value, value))
-            named.append(f"{limit.name} {limit.kind} {asked} (nearest: {reached})")
+            is_feed = limit.kind == "equal to" and limit not in self._problem.limits
+            what = f"of a steady state at {term} =" if is_feed else f"{limit.name} {limit.kind}"
+            named.append(f"{what} {asked} (nearest: {reached})")
         inputs = listed(self._sheet, {span.name: nearest.point.solution[span.name] for span in self._spans})
         subject = "the limit {} cannot be met" if len(named) == 1 else "the limits {} cannot all be met"
         verdict = "The problem is infeasible" if nearest.converged else "The problem seems to be infeasible"

@@ -156,7 +156,7 @@ class SteadyStates(ByName, OfCase):
         if self.varied is None or self.between is None:
             return self._note
         hopf = _counted(len(self.hopf_points), "Hopf point")
-        span = Spoken(self.varied, self._si_unit(self.varied), *self.between)
+        span = Spoken(self.varied, self.si_unit(self.varied), *self.between)
         return (
             f"The case has {_counted(len(self.states), 'steady state')}. From {self.varied} = {span:.5g} "
             f"the curve has {_counted(len(self.turning_points), 'turning point')}"
@@ -168,7 +168,7 @@ class SteadyStates(ByName, OfCase):
         if self.varied is None or not self._branches:
             return tables
         if self.turning_points:
-            turns, unit = self._table(self.turning_points), self._si_unit(self.varied)
+            turns, unit = self._table(self.turning_points), self.si_unit(self.varied)
             shifts = np.array([turn[self.varied] - self._own[self.varied] for turn in self.turning_points])
             shifts, label = display(self.varied, shifts, unit, difference=True)
             turns.insert(2, headed("from the case", label), shifts)
@@ -182,7 +182,7 @@ class SteadyStates(ByName, OfCase):
             onsets = self._table(self.hopf_points).drop(columns="kind")
             onsets.insert(1, "period [s]", [state.period for state in self.hopf_points])
             tables.append(Table("Hopf points", onsets, "Oscillation starts here.", file="hopf_points"))
-        units = {name: self._si_unit(name) for name in self.frame.columns[2:]}
+        units = {name: self.si_unit(name) for name in self.frame.columns[2:]}
         return [*tables, Table("Curve", in_columns(self.frame, units), file="curve", brief=False)]
 
     def figures(self) -> dict[str, Figure]:
@@ -198,16 +198,16 @@ class SteadyStates(ByName, OfCase):
         last = ("production", "max_temperature", "outlet.temperature") if first else sheet.headline
         return [name for name in dict.fromkeys((*first, *last)) if name is not None and name in self._own]
 
-    def _si_unit(self, name: str) -> str:
+    def si_unit(self, name: str) -> str:
         return self._own.solution.sheet.unit(name)
 
     def _shown(self, states: list[State], name: str) -> np.ndarray:
-        return np.asarray(display(name, np.array([state[name] for state in states]), self._si_unit(name))[0])
+        return np.asarray(display(name, np.array([state[name] for state in states]), self.si_unit(name))[0])
 
     def _table(self, states: list[State]) -> DataFrame:
         from pandas import DataFrame
 
-        columns = {axis_label(name, self._si_unit(name)): self._shown(states, name) for name in self._main}
+        columns = {axis_label(name, self.si_unit(name)): self._shown(states, name) for name in self._main}
         swings = [state.kind in _SETTLED and not state.stable for state in states]
         kinds = [
             f"{state.kind}, oscillating" if swing else state.kind for state, swing in zip(states, swings, strict=True)
@@ -229,8 +229,8 @@ class SteadyStates(ByName, OfCase):
         line([turn for turn in self.turning_points if turn.kind == BLOW_OUT], "v", COLORS[2], BLOW_OUT)
         line(self.hopf_points, "s", COLORS[3], "Hopf point")
         line([state for state in self.states if low <= state[varied] <= high], "o", COLORS[6], "states of the case")
-        axis.set_xlabel(axis_label(varied, self._si_unit(varied)))
-        axis.set_ylabel(axis_label(name, self._si_unit(name)))
+        axis.set_xlabel(axis_label(varied, self.si_unit(varied)))
+        axis.set_ylabel(axis_label(name, self.si_unit(name)))
 
 
 def _counted(count: int, thing: str) -> str:

@@ -183,14 +183,14 @@ class Bands(ByName, OfCase):
             found |= {"chance_of_going_out": self.chance_of_going_out, "intervals_while_lit": self.intervals_while_lit}
         return found | {"profiles": self.profiles.to_dict("list")}
 
-    def _si_unit(self, name: str) -> str:
+    def si_unit(self, name: str) -> str:
         return "K" if name == MARGIN else self.result.solution.sheet.unit(name)
 
     def _table(self, names: Sequence[str], intervals: dict[str, tuple[float, float]], *, causes: bool) -> DataFrame:
         rows = []
         for name in (name for name in names if name in intervals):
             numbers, unit = display(
-                name, np.array([self.values.get(name, math.nan), *intervals[name]]), self._si_unit(name)
+                name, np.array([self.values.get(name, math.nan), *intervals[name]]), self.si_unit(name)
             )
             cause = next((f"{label} ({share:.0%})" for label, share in self.shares.get(name, {}).items()), "")
             rows.append((name, *numbers, unit, cause))
