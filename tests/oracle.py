@@ -35,6 +35,19 @@ def _nasa(pure):
     return [*cp, *[0.0] * (5 - len(cp)), (pure.formation_enthalpy or 0.0) / R - at_298, 0.0]
 
 
+_POLYNOMIALS = R * np.array([_nasa(pure)[:5] for pure in PURE])
+_HOT = np.array([pure.hot_heat_capacity or (0.0, 0.0) for pure in PURE])
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+
+
+def beyond_the_polynomial(T):
+    """What the curve above 1000 K adds to each component's enthalpy, by quadrature, and to its Cp."""
+    at = np.append(1000 + (T - 1000) * (1 + _NODES) / 2, T)
+    w, powers = (at - 1000) / (at + 1000), np.arange(5)[:, None]
+    more = _POLYNOMIALS @ (1000.0**powers - at**powers) + _HOT @ [w * (2 - w), w * w * (3 - 2 * w)]
+    return more[:, :-1] @ _WEIGHTS * (T - 1000) / 2, more[:, -1]
+
+
 class CanteraGas:
     def __init__(self):
         species = []
@@ -52,13 +65,18 @@ class CanteraGas:
 
     def enthalpy_and_cp(self, T, P, y):
         self._gas.TPX = T, P, y
-        return self._gas.enthalpy_mole / 1000, self._gas.cp_mole / 1000
+        h, cp = np.array(beyond_the_polynomial(T)) @ y / y.sum() if T > 1000 else (0.0, 0.0)
+        return h + self._gas.enthalpy_mole / 1000, cp + self._gas.cp_mole / 1000
 
     def reacting(self, T, P, y):
         """Cp, the heat of reaction and the fugacity coefficients."""
         gas = self._gas
         gas.TPX = T, P, y
-        return gas.cp_mole / 1000, NU @ gas.partial_molar_enthalpies / 1000, gas.activity_coefficients
+        cp, heat = gas.cp_mole / 1000, NU @ gas.partial_molar_enthalpies / 1000
+        if T > 1000:
+            more_h, more_cp = beyond_the_polynomial(T)
+            cp, heat = cp + y @ more_cp / y.sum(), heat + NU @ more_h
+        return cp, heat, gas.activity_coefficients
 
 
 class ThermoGas:
@@ -73,6 +91,8 @@ class ThermoGas:
         a = np.array([_nasa(pure) for pure in PURE])
         powers = T ** np.arange(5)
         ideal_cp, ideal_h = R * a[:, :5] @ powers, R * (a[:, :5] @ (T * powers / np.arange(1, 6)) + a[:, 5])
+        if T > 1000:
+            ideal_h, ideal_cp = np.add((ideal_h, ideal_cp), beyond_the_polynomial(T))
         return eos, phase, ideal_h, y @ ideal_cp / y.sum() + getattr(eos, f"Cp_dep_{phase}")
 
     def enthalpy_and_cp(self, T, P, y):
