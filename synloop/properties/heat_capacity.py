@@ -11,7 +11,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 
-from synloop.algebra import Scalar, log
+from synloop.algebra import Scalar, absolute, log
 from synloop.constants import T_STANDARD
 
 JOIN = 1000.0
@@ -36,7 +36,7 @@ class Terms:
         """Whether it is a number that needs the polynomial alone."""
         if not self.is_cool:
             self.distance = temperature - _SWITCH
-            size = abs(self.distance)
+            size = absolute(self.distance)
             self.twice_below, twice_above = self.distance - size, self.distance + size
             self.w = twice_above / (twice_above + 4 * _SWITCH)
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-from synloop.algebra import Scalar, smooth_max
+from synloop.algebra import Scalar, absolute, smooth_max
 
 KINDS = ("cij", "cij_slope", "dij")
 T_REFERENCE = 300.0
@@ -74,7 +74,7 @@ def tabulated_cij(temperature: Scalar, table: Sequence[tuple[float, float]]) -> 
     value, first, second = table[0][1], 0.0, 0.0
     for (low, start), (high, end) in pairwise(table):
         rise, stretch = end - start, temperature / (high - low)
-        t = 0.5 + (abs(temperature - low) - abs(temperature - high)) / (2 * (high - low))
+        t = 0.5 + (absolute(temperature - low) - absolute(temperature - high)) / (2 * (high - low))
         bump = t * (1 - t)
         value = value + rise * t**3 * (10 + t * (6 * t - 15))
         first = first + 30 * rise * stretch * bump**2
