@@ -32,6 +32,7 @@ notebooks: $(VENV)/.test
 benchmarks: $(VENV)/.test
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/convergence.py
+	$(BIN)/python benchmarks/plants.py
 	$(BIN)/python benchmarks/dynamics.py
 	$(BIN)/python benchmarks/uncertainty.py
 

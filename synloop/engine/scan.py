@@ -68,6 +68,11 @@ class Scan:
     def highest(self) -> Solution:
         state = next(self.states(), None)
         if state is None:
+            if self._tear.kind == "heat" and any(x >= HOTTEST and excess < 0 for x, excess in self._excesses.items()):
+                raise Stuck(
+                    f"The recycle of heat has no steady state with {self._tear.top} below {kelvin(HOTTEST):.0f}. The "
+                    "heat exchange is very strong for this flow: raise the flow or lower the area."
+                )
             last = self._points[min(self._points)] if self._points else None
             message = self._paths.sheet.dead_end(self._tear, last, str(self._failure or ""))
             raise Stuck(message, last) if last or not self._failure else self._failure

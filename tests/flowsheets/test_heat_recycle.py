@@ -118,3 +118,11 @@ def test_very_strong_cooling_agrees_with_multiple_shooting(example, changes):
     result = example("autothermal").solve({"feed.temperature": 400, **changes})
     expected = Plant(result.solution.given, changes.get("properties.eos", "PR")).countercurrent(result)
     assert {name: result[name] for name in expected} == pytest.approx(expected, abs=0.1)
+
+
+def test_a_top_beyond_all_reason_is_refused_with_its_cause(example):
+    changes = {"feed.pressure": 34500000.0, "feed.flow": 0.188, "catalyst.activity": 0.304, "feed.temperature": 461.0}
+    with pytest.raises(synloop.SolveError, match=r"no steady state with converter.inlet_temperature below"):
+        example("autothermal").solve(
+            changes | {"feed.composition": {"NH3": 0.0, "CH4": 0.0227, "Ar": 0.00974, "N2": 0.163, "H2": 0.804}}
+        )
